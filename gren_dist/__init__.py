@@ -1,0 +1,1 @@
+"""Group-adaptive elastic net for very wide data."""

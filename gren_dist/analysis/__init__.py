@@ -1,0 +1,1 @@
+"""Validates what users give, and names what they get back."""

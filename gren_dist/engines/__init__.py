@@ -1,0 +1,1 @@
+"""Adapters that run tasks on threads, Dask or Ray."""

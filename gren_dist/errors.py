@@ -1,0 +1,54 @@
+"""The errors and warnings that users are meant to read.
+
+A message is one sentence that names the cause and the remedy. The command line prints it without
+a traceback.
+"""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class GrenError(Exception):
+    """The base of every error that this package raises on purpose."""
+
+
+class InputError(GrenError, ValueError):
+    """The data or the settings cannot be used as they are."""
+
+
+class StoreError(GrenError):
+    """A store, a saved model or a checkpoint is missing, incomplete or damaged."""
+
+
+class EngineError(GrenError):
+    """A cluster cannot do the work."""
+
+
+class FitError(GrenError):
+    """The numerical work failed."""
+
+
+class GrenWarning(UserWarning):
+    """The result is not quite what was asked for, or deserves a second look."""
+
+
+class ConvergenceWarning(GrenWarning):
+    """A fit stopped before it reached its tolerance."""
+
+
+def listing(names: Iterable[object], limit: int = 5) -> str:
+    """Quote the first few names for a message, and count the others."""
+    remaining = iter(names)
+    shown = ", ".join(repr(str(name)) for name in islice(remaining, limit))
+    more = sum(1 for _ in remaining)
+    return f"{shown} and {more:,} more" if more else shown
+
+
+def suggestion(name: str, choices: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest choice, or else the choices."""
+    known = [str(choice) for choice in choices]
+    close = get_close_matches(name, known, n=1)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {listing(known, 10)}." if known else "there is none to choose from."

@@ -1,0 +1,1 @@
+"""Says which pass over the data comes next, whichever engine runs it."""
