@@ -1,0 +1,120 @@
+"""Changes to a store that take effect whole or not at all.
+
+New arrays get names of their own, so they disturb nothing until the manifest points to them. That
+one write is the commit, which works in object storage too, where nothing can be renamed.
+"""
+
+import json
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from gren_dist.atomic import atomic_output, check_output
+from gren_dist.errors import InputError, StoreError
+from gren_dist.store.chunks import METADATA
+from gren_dist.store.layout import Manifest, root_attributes, root_metadata
+from gren_dist.store.location import filesystem, is_url, reaching
+
+
+class Draft:
+    """Arrays being added under `location`, which are removed again unless they are committed."""
+
+    def __init__(self, location: str) -> None:
+        self.location = location
+        self.keys: list[str] = []
+        self.committed = False
+        self._files = filesystem(location)
+
+    def new_key(self, name: str) -> str:
+        label = re.sub(r"[^A-Za-z0-9]+", "-", name)[:40].strip("-") or "layer"
+        self.keys.append(f"{label}-{uuid.uuid4().hex[:8]}")
+        return self.keys[-1]
+
+    def put(self, key: str, content: bytes) -> None:
+        with reaching(self.location):
+            self._files.pipe_file(f"{self.location}/{key}", content)
+
+    def put_metadata(self, node: str, metadata: dict[str, Any]) -> None:
+        self.put(f"{node}/{METADATA}", _as_json(metadata))
+
+    def commit(self, manifest: Manifest) -> None:
+        content = _as_json(root_metadata(manifest))
+        # From here on the manifest may point to the new arrays, even if this call fails.
+        self.committed = True
+        if is_url(self.location):
+            self.put(METADATA, content)
+            return
+        with reaching(self.location), atomic_output(Path(self.location, METADATA), True) as file:
+            file.write_bytes(content)
+
+    def remove(self, keys: list[str]) -> None:
+        for key in keys:
+            # What is left over is not in the manifest, and must not hide the error at hand.
+            with suppress(StoreError), reaching(self.location):
+                self._files.rm(f"{self.location}/{key}", recursive=True)
+
+
+def check_destination(location: str, overwrite: bool) -> None:
+    """Refuse to replace anything but a store, and a store unless asked to."""
+    if not is_url(location):
+        check_output(Path(location), overwrite, METADATA)
+    if not _entries(location):
+        return
+    if root_attributes(location) is None:
+        raise InputError(
+            f"{location} holds something other than a gren-dist store, so it will not be "
+            "replaced; choose another name."
+        )
+    if not overwrite:
+        raise InputError(f"{location} already exists; pass --overwrite to replace it.")
+
+
+@contextmanager
+def extending(location: str) -> Iterator[Draft]:
+    """A draft inside an existing store."""
+    draft = Draft(location)
+    try:
+        yield draft
+    finally:
+        if not draft.committed:
+            draft.remove(draft.keys)
+
+
+@contextmanager
+def creating(location: str, overwrite: bool) -> Iterator[Draft]:
+    """A draft of a new store, which replaces an earlier one only once it is committed."""
+    check_destination(location, overwrite)
+    if not is_url(location):
+        with reaching(location), atomic_output(Path(location), overwrite, METADATA) as folder:
+            yield _begin(Draft(str(folder)))
+        return
+    earlier = _entries(location)
+    with extending(location) as draft:
+        if not earlier:
+            _begin(draft)
+        yield draft
+    draft.remove([key for key in earlier if key != METADATA])
+
+
+def _begin(draft: Draft) -> Draft:
+    """Mark a store as incomplete, for whoever finds it after the process was killed."""
+    draft.keys.append(METADATA)
+    draft.put(METADATA, _as_json(root_metadata(None)))
+    return draft
+
+
+def _entries(location: str) -> list[str]:
+    with reaching(location):
+        try:
+            paths = filesystem(location).ls(location, detail=False)
+        except FileNotFoundError:
+            return []
+    # Some programs mark a folder in a bucket with an object whose name ends in a slash.
+    return [name for path in paths if (name := path.rpartition("/")[2])]
+
+
+def _as_json(metadata: dict[str, Any]) -> bytes:
+    return json.dumps(metadata, indent=2).encode()

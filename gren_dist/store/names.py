@@ -1,0 +1,80 @@
+"""Sample ids and feature names: always text, and compact enough for millions."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gren_dist.errors import InputError, listing
+
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+_HASHED_AT_ONCE = 2**16
+
+
+def as_text(values: Any) -> pa.Array:
+    """Any column as Arrow text. Whole numbers lose their '.0', and others keep every digit."""
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if not isinstance(values, pa.Array):
+        try:
+            return as_text(pa.array(values, from_pandas=True))
+        except (pa.ArrowException, TypeError):
+            values = pa.array([None if value is None else str(value) for value in values])
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if pa.types.is_boolean(values.type):
+        values = pc.if_else(values, "True", "False")
+    if pa.types.is_floating(values.type):
+        # Arrow would write a long numeric id with an exponent.
+        whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
+        digits = pc.if_else(whole, values, None).cast(pa.int64()).cast(pa.string())
+        values = pc.coalesce(digits, values.cast(pa.string()))
+    return values.cast(pa.large_string())
+
+
+def tidy(text: pa.Array) -> pa.Array:
+    """Remove the differences that nobody can see, so that equal-looking names match."""
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.replace_substring_regex(text, "[\u200b\ufeff]", "")
+        text = pc.replace_substring_regex(text, "[\u00a0\u202f]", " ")
+        text = pc.utf8_normalize(text, "NFC")
+    return pc.utf8_trim_whitespace(text)
+
+
+def as_index(parts: Iterable[pa.Array]) -> pd.Index:
+    """Join runs of Arrow text into an index."""
+    return pd.Index(pd.array(pa.chunked_array(list(parts), pa.large_string()), dtype=TEXT))
+
+
+def as_names(values: Any) -> pd.Index:
+    """Ids from a file as tidy text, with an empty string for an absent one."""
+    return as_index([tidy(as_text(values)).fill_null("")])
+
+
+def check_names(names: pd.Index, what: str, source: str) -> None:
+    """Refuse empty and repeated names. `what` is a singular such as 'sample id'."""
+    empty = np.flatnonzero(names.isna() | (names == ""))
+    if len(empty):
+        raise InputError(f"{source} has an empty {what} at position {empty[0] + 1:,}; fill it in.")
+    # An index would keep a hash table of Python strings, several times the size of the names.
+    if len(pc.unique(as_text(names))) < len(names):
+        repeated = names[pd.Series(names).duplicated().to_numpy()].unique()
+        raise InputError(
+            f"{source} has duplicate {what}s ({listing(repeated)}); rename or remove the repeats."
+        )
+
+
+def is_among(names: pd.Index, known: pd.Index) -> Any:
+    """A mask of the names that are known."""
+    return pc.is_in(as_text(names), as_text(known)).to_numpy(zero_copy_only=False)
+
+
+def digest_names(names: pd.Index) -> str:
+    digest = hashlib.sha256()
+    for at in range(0, len(names), _HASHED_AT_ONCE):
+        digest.update(("\0".join(names[at : at + _HASHED_AT_ONCE].tolist()) + "\0").encode())
+    return digest.hexdigest()

@@ -1,0 +1,77 @@
+"""How to read files that do not speak for themselves. This module imports no heavy library."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from gren_dist.errors import InputError, suggestion
+
+Orientation = Literal["auto", "samples-in-rows", "features-in-rows"]
+Axis = Literal["samples", "features"]
+
+ORIENTATIONS: tuple[str, ...] = get_args(Orientation)
+DTYPES = ("float64", "float32", "int32", "int16", "int8")
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Settings for reading data. Each field is the command-line flag of the same name.
+
+    One set serves all the files of a command, which need not be spelled alike. So an option about
+    spelling settles only what a file leaves open, and what the file itself shows comes first.
+
+    Attributes:
+        orientation: Which way round the matrices are, unless their format fixes it.
+        encoding: The encoding of text that is not UTF-8 and has no byte-order mark.
+        delimiter: The character between fields, in the files that contain it.
+        decimal: The decimal mark, where numbers such as 1,234 can be read in two ways.
+        missing: Further spellings of a missing value.
+        header_line: The line that holds the column names, where that is in doubt.
+        sheet: The sheet to read from a workbook that has several.
+        element: The object to read from an R data file, or the AnnData layer to read instead of X.
+        dtype: The type in which to store values, instead of the source's.
+        common_samples: Keep the samples that all layers have, instead of refusing a mismatch.
+    """
+
+    orientation: Orientation = "auto"
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+    header_line: int | None = None
+    sheet: str | None = None
+    element: str | None = None
+    dtype: str | None = None
+    common_samples: bool = False
+
+    def __post_init__(self) -> None:
+        _check_choice("--orientation", self.orientation, ORIENTATIONS)
+        _check_choice("--decimal", self.decimal, (".", ","))
+        _check_choice("--dtype", self.dtype, DTYPES)
+        missing = (self.missing,) if isinstance(self.missing, str) else tuple(self.missing)
+        object.__setattr__(self, "missing", missing)
+        if self.delimiter is not None:
+            delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
+            if len(delimiter) != 1 or delimiter in '"\r\n':
+                raise InputError(
+                    f"--delimiter cannot be {delimiter!r}; give one character, 'tab' or 'space'."
+                )
+            object.__setattr__(self, "delimiter", delimiter)
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "".encode(self.encoding)
+            except LookupError:
+                raise InputError(
+                    f"--encoding {self.encoding!r} is not a known text encoding; give a name "
+                    "such as cp1252, cp1251 or shift_jis."
+                ) from None
+
+
+def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{flag} cannot be {value!r}; {suggestion(str(value), choices)}")
+
+
+DEFAULT_OPTIONS = ReadOptions()

@@ -1,0 +1,1 @@
+"""Tables of text, as people and programs save them: from bytes to lines, cells and numbers."""

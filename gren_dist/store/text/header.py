@@ -1,0 +1,217 @@
+"""Which row holds the column names, and which columns hold the ids and the values."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gren_dist.errors import InputError
+from gren_dist.store.names import as_names
+from gren_dist.store.options import Axis
+from gren_dist.store.text.fields import COMMENT_MARKS, SEPARATOR, usual_width
+from gren_dist.store.text.lines import Line
+from gren_dist.store.text.numbers import MISSING
+
+MAX_COLUMNS = 5_000_000
+#: What a row holds is judged by this many of its first cells.
+_CELLS_SEEN = 64
+
+_SUFFIX = "s?(ids?|names?|identifier|symbol|barcode|code|no|nr|number)?"
+_HEADINGS: dict[Axis, re.Pattern[str]] = {
+    "samples": re.compile(f"(sample|patient|subject|individual|participant|donor){_SUFFIX}|iid"),
+    "features": re.compile(
+        "(feature|gene|probe|probeset|transcript|protein|peptide|metabolite|mirna|cpg|snp|variant"
+        f"|marker|otu|hugo|ensemblgene|entrezgene){_SUFFIX}|idref|rsid|symbol"
+    ),
+}
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+_BLANK = SEPARATOR + " \t\u00a0\x1a"
+
+logger = logging.getLogger("gren_dist.store")
+
+
+def axis_named_by(heading: str) -> Axis | None:
+    """What the heading of a column of ids says that they are."""
+    word = re.sub(r"[\W_]", "", heading.casefold())
+    return next((axis for axis, words in _HEADINGS.items() if words.fullmatch(word)), None)
+
+
+def is_id_heading(heading: str) -> bool:
+    return heading.casefold().strip("# ") in ("id", "name") or axis_named_by(heading) is not None
+
+
+def is_blank(row: str) -> bool:
+    return not row.lstrip(_BLANK)
+
+
+@dataclass(frozen=True)
+class Header:
+    """`names` has an entry for each field of a data row, empty where a column has no name."""
+
+    line: int
+    names: pd.Index
+    id_column: int
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    text: str
+    after_blank: bool
+
+    @cached_property
+    def width(self) -> int:
+        return self.text.count(SEPARATOR) + 1
+
+    @cached_property
+    def extent(self) -> int:
+        """The width without the empty fields at the end."""
+        return self.text.rstrip(_BLANK).count(SEPARATOR) + 1
+
+    @cached_property
+    def cells(self) -> list[str]:
+        cells = [cell.strip() for cell in self.text.split(SEPARATOR, _CELLS_SEEN)[:_CELLS_SEEN]]
+        return cells + [""] * (_CELLS_SEEN - len(cells))
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(COMMENT_MARKS)
+
+
+def find_header(source: str, first_rows: Sequence[Line], stated_line: int | None) -> Header:
+    """Find the header among the first rows, below any titles and comments."""
+    blank = [is_blank(text) for _, text in first_rows]
+    rows = [
+        _Row(line, text, after_blank=at > 0 and blank[at - 1])
+        for at, (line, text) in enumerate(first_rows)
+        if not blank[at]
+    ]
+    if len(rows) < 2:
+        problem = "has no rows below its first line" if rows else "is empty"
+        raise InputError(f"{source} {problem}; check that it was saved in full.")
+    if (widest := max(rows, key=lambda row: row.width)).width > MAX_COLUMNS + 1:
+        raise InputError(
+            f"{source}, line {widest.line:,}, has more than the limit of {MAX_COLUMNS:,} columns; "
+            "save the table with features in rows, or split it into layers."
+        )
+    table = _Table(rows)
+    at = next((at for at in range(len(rows) - 1) if table.is_header(at)), None)
+    if at is None or table.is_doubtful(at):
+        doubted = rows[at or 0].line
+        at = next((at for at, row in enumerate(rows[:-1]) if row.line == stated_line), None)
+        if at is None:
+            raise InputError(
+                f"{source}, line {doubted:,}, does not look like a header with a name for every "
+                "column; correct or add the header, or give its line with --header-line."
+            )
+    if at:
+        logger.info(f"{source}: skipped the text above the header on line {rows[at].line:,}.")
+    return table.header(source, at)
+
+
+class _Table:
+    """The first rows of a table that are not blank."""
+
+    def __init__(self, rows: list[_Row]) -> None:
+        self.rows = rows
+        plain = [row for row in rows if not row.is_comment] or rows
+        self.width = usual_width([row.width for row in plain])
+        self.body = [row for row in plain[len(plain) // 2 :] if row.width == self.width]
+        self.extent = max(row.extent for row in self.body)
+        self.used = [at for at in range(_CELLS_SEEN) if any(row.cells[at] for row in self.body)]
+        self.id_column = self.used[0] if self.used else 0
+
+    def is_header(self, at: int) -> bool:
+        row, below = self.rows[at], self.rows[at + 1]
+        named = sum(bool(row.cells[column]) for column in self.used[1:])
+        if row.is_comment:
+            # Some programs put a comment mark before the header itself.
+            fits = row.width == self.width and row.extent >= self.extent
+            return fits and not below.is_comment and not self._reads_as_names(at + 1)
+        if row.width == self.width - 1 and row.extent >= self.extent - 1:
+            return below.width == self.width and not self._reads_as_names(at + 1)
+        if self._has_id_heading(at) and named >= len(self.used[1:]) * 2 / 3:
+            return True
+        if row.width < self.width or row.extent > self.width or named < len(self.used[1:]):
+            return False
+        return not self._is_above_header(at)
+
+    def is_doubtful(self, at: int) -> bool:
+        """Whether the row could as well be data, in a table whose header is absent or broken."""
+        row = self.rows[at]
+        if row.width == self.width - 1 or self._has_id_heading(at):
+            return False
+        votes = self._votes(at)
+        return bool(row.cells[self.id_column] and votes) and all(votes)
+
+    def header(self, source: str, at: int) -> Header:
+        row, data = self.rows[at], self.rows[at + 1 :]
+        text, width = row.text, self.width
+        if row.width == width - 1:
+            if row.extent < row.width or any(row.extent == width for row in data):
+                # R leaves out the field above its row names.
+                text = SEPARATOR + text
+            elif not self._has_id_heading(at):
+                raise InputError(
+                    f"{source}, line {row.line:,}, is one field short, and the rows end in an "
+                    "empty field; head the first column 'id', so that the names cannot shift."
+                )
+        text = text.rstrip(_BLANK)
+        text += SEPARATOR * (width - 1 - text.count(SEPARATOR))
+        names = as_names(pc.split_pattern(pa.array([text], pa.large_string()), SEPARATOR).flatten())
+        id_column = self.id_column
+        if id_column == 0 and _is_row_numbers(names, data):
+            logger.info(f"{source}: skipped the row numbers; the ids are in {names[1]!r}.")
+            id_column = 1
+        elif names[:id_column].str.len().any():
+            id_column = 0
+        return Header(row.line, names, id_column)
+
+    def _has_id_heading(self, at: int) -> bool:
+        return is_id_heading(self.rows[at].cells[self.id_column])
+
+    def _is_above_header(self, at: int) -> bool:
+        """Whether a row as wide as the table is a note or a row of group names all the same."""
+        if self._has_id_heading(at + 1):
+            return True
+        for later in range(at + 1, min(at + 20, len(self.rows) - 1)):
+            if self.rows[later].after_blank:
+                above_is_data = later - 1 > at and any(self._votes(later - 1))
+                sure = self._has_id_heading(later)
+                return sure or (self._reads_as_names(later) and not above_is_data)
+        return False
+
+    def _reads_as_names(self, at: int) -> bool:
+        votes = self._votes(at)
+        unlike_data = bool(votes) and not any(votes)
+        return self._has_id_heading(at) or not self.rows[at].cells[self.id_column] or unlike_data
+
+    def _votes(self, at: int) -> list[bool]:
+        """For each column of numbers or of repeated labels, whether this row's cell is like it."""
+        later = [row for row in self.rows[at + 1 :] if row.width == self.width]
+        votes = []
+        for column in self.used[1:]:
+            cell = self.rows[at].cells[column]
+            others = [row.cells[column] for row in later if row.cells[column] not in MISSING]
+            if not others:
+                continue
+            if sum(bool(_NUMERIC.fullmatch(other)) for other in others) > len(others) / 2:
+                votes.append(cell in MISSING or bool(_NUMERIC.fullmatch(cell)))
+            elif len(set(others)) <= len(others) / 2:
+                votes.append(cell in MISSING or cell in others)
+        return votes
+
+
+def _is_row_numbers(names: pd.Index, data: list[_Row]) -> bool:
+    """Whether R or pandas put its own row numbers before the column of ids."""
+    if len(names) < 3 or names[0] or not is_id_heading(names[1]):
+        return False
+    labelled = all(row.cells[1] and not _NUMERIC.fullmatch(row.cells[1]) for row in data)
+    counted = [row.cells[0] for row in data]
+    in_order = any(counted == [str(start + at) for at in range(len(data))] for start in (0, 1))
+    return in_order or (labelled and all(number.isdigit() for number in counted))

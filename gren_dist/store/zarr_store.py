@@ -1,0 +1,148 @@
+"""An imported study, opened for reading."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.arrays import Integers
+from gren_dist.store.layout import (
+    Manifest,
+    digest_parts,
+    read_manifest,
+    read_names,
+    root_attributes,
+)
+from gren_dist.store.location import filesystem, locate, reaching
+from gren_dist.store.matrix import Matrix
+from gren_dist.store.names import as_index, as_text
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The features from one source. `dtype` is their type on disk, such as 'float32'."""
+
+    name: str
+    n_features: int
+    dtype: str
+    n_missing: int
+
+
+class Store:
+    """Samples × features on disk or in object storage. Get one from `open_store`.
+
+    `store[rows]` is a view of some samples, which copies no values.
+    """
+
+    def __init__(self, path: str, manifest: Manifest, rows: Integers | None = None) -> None:
+        self._path = path
+        self._manifest = manifest
+        self._rows = rows
+
+    @property
+    def path(self) -> str:
+        """The absolute path or the URL. It never holds credentials."""
+        return self._path
+
+    @property
+    def format_version(self) -> int:
+        return self._manifest.format_version
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """The layers in order. Missing values are counted over the whole store, even in a view."""
+        return tuple(
+            Layer(layer.name, layer.n_features, layer.dtype, layer.n_missing)
+            for layer in self._manifest.layers
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of samples and of features."""
+        return len(self), sum(layer.n_features for layer in self._manifest.layers)
+
+    @cached_property
+    def samples(self) -> pd.Index:
+        """The sample ids."""
+        ids = read_names(self._path, self._manifest.samples_key, self._manifest.samples_digest)
+        return ids if self._rows is None else ids[self._rows]
+
+    @cached_property
+    def features(self) -> pd.Index:
+        """The feature names, layer after layer. A name can recur in another layer."""
+        return as_index(
+            as_text(read_names(self._path, layer.features_key, layer.features_digest))
+            for layer in self._manifest.layers
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the values, ids and names, whatever their path, age and block size."""
+        if self._rows is None:
+            return self._manifest.fingerprint
+        rows = hashlib.sha256(self._rows.astype("<i8").tobytes()).hexdigest()
+        return digest_parts([self._manifest.fingerprint, rows])
+
+    def matrix(self) -> Matrix:
+        """The values, as blocks that are read on demand."""
+        n_samples = self._manifest.n_samples
+        blocks = [
+            block
+            for layer in self._manifest.layers
+            for block in layer.blocks(self._path, n_samples)
+        ]
+        itemsize = max((block.itemsize for block in blocks), default=8)
+        return Matrix(tuple(blocks), len(self), itemsize, self._rows)
+
+    def check(self) -> None:
+        """Raise a StoreError unless every chunk is there with the right size. None is read."""
+        for layer in self._manifest.layers:
+            with reaching(self._path):
+                found = filesystem(self._path).find(f"{self._path}/{layer.values_key}", detail=True)
+            sizes = {name.rpartition("/")[2]: entry["size"] for name, entry in found.items()}
+            for block in layer.blocks(self._path, self._manifest.n_samples):
+                block.check_size(sizes.get(block.key.rpartition("/")[2]))
+
+    def __len__(self) -> int:
+        return self._manifest.n_samples if self._rows is None else len(self._rows)
+
+    def __getitem__(self, rows: Any) -> "Store":
+        if isinstance(rows, tuple) and len(rows) == 2 and _is_everything(rows[1]):
+            rows = rows[0]
+        current = np.arange(len(self)) if self._rows is None else self._rows
+        if isinstance(rows, tuple) or (chosen := current[rows]).ndim != 1:
+            raise TypeError(
+                "A store is indexed by samples only, with a slice, a mask or an array of positions."
+            )
+        return Store(self._path, self._manifest, chosen)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The names stay behind: there can be millions, and they are read again on demand.
+        return Store, (self._path, self._manifest, self._rows)
+
+    def __repr__(self) -> str:
+        layers = ", ".join(f"{layer.name} ({layer.n_features:,})" for layer in self.layers)
+        of = "" if self._rows is None else f" of {self._manifest.n_samples:,}"
+        return (
+            f"<Store {self._path}: {len(self):,}{of} samples × {self.shape[1]:,} features "
+            f"in {layers}>"
+        )
+
+
+def open_store(path: str | Path) -> Store:
+    """Open the store in a folder or at an address such as s3://bucket/study.zarr."""
+    location = locate(path)
+    return Store(location, read_manifest(location))
+
+
+def is_store(path: str | Path) -> bool:
+    """Whether this is a store, be it an incomplete one or one from a newer release."""
+    return root_attributes(locate(path)) is not None
+
+
+def _is_everything(key: object) -> bool:
+    return key is Ellipsis or (isinstance(key, slice) and key == slice(None))
