@@ -142,7 +142,7 @@ def _match_samples(members: Mapping[str, pd.Index], keep_common: bool) -> pd.Ind
     first, *others = members.values()
     everyone = first.append(others).unique()
     absent = {name: ~is_among(everyone, ids) for name, ids in members.items()}
-    common = everyone[~np.any(list(absent.values()), axis=0)]
+    common: pd.Index = everyone[~np.any(list(absent.values()), axis=0)]
     if len(common) == len(everyone):
         return first
     if not len(common):

@@ -4,14 +4,16 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import zarr
 
 from gren_dist.errors import StoreError
 from gren_dist.store.chunks import METADATA, ChunkBlock, damaged
-from gren_dist.store.location import fetch, filesystem, reaching
+from gren_dist.store.location import fetch, filesystem, is_url, reaching
 from gren_dist.store.names import as_index, as_text, digest_names
 from gren_dist.version import __version__
 
@@ -171,12 +173,15 @@ def _read_metadata(store: str, key: str) -> dict[str, Any]:
     return metadata if isinstance(metadata, dict) else {}
 
 
-def write_names(store: str, key: str, names: pd.Index) -> None:
-    import zarr
+def _zarr_address(store: str, key: str) -> str | Path:
+    # Given as text, a path with '::' in it would be taken for a chain of URLs.
+    return f"{store}/{key}" if is_url(store) else Path(store, key)
 
+
+def write_names(store: str, key: str, names: pd.Index) -> None:
     with reaching(store):
         array = zarr.create_array(
-            f"{store}/{key}",
+            _zarr_address(store, key),
             shape=(len(names),),
             chunks=(min(max(len(names), 1), _NAMES_PER_CHUNK),),
             dtype=str,
@@ -190,12 +195,10 @@ def write_names(store: str, key: str, names: pd.Index) -> None:
 
 def read_names(store: str, key: str, digest: str) -> pd.Index:
     """Read ids, and check them against their digest: zarr reads a lost chunk as empty text."""
-    import zarr
-
     problem = damaged(store, f"the names in {key} are missing or corrupt")
     with reaching(store):
         try:
-            array: Any = zarr.open_array(f"{store}/{key}", mode="r", zarr_format=3)
+            array: Any = zarr.open_array(_zarr_address(store, key), mode="r", zarr_format=3)
             starts = range(0, array.shape[0], _NAMES_PER_CHUNK)
             names = as_index(as_text(array[at : at + _NAMES_PER_CHUNK].tolist()) for at in starts)
         except (FileNotFoundError, RuntimeError, ValueError):

@@ -47,7 +47,9 @@ def tidy(text: pa.Array) -> pa.Array:
 
 def as_index(parts: Iterable[pa.Array]) -> pd.Index:
     """Join runs of Arrow text into an index."""
-    return pd.Index(pd.array(pa.chunked_array(list(parts), pa.large_string()), dtype=TEXT))
+    text = pa.chunked_array(list(parts), pa.large_string())
+    index: pd.Index = pd.Index(pd.array(text, dtype=TEXT))
+    return index
 
 
 def as_names(values: Any) -> pd.Index:

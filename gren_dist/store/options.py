@@ -24,7 +24,7 @@ class ReadOptions:
     Attributes:
         orientation: Which way round the matrices are, unless their format fixes it.
         encoding: The encoding of text that is not UTF-8 and has no byte-order mark.
-        delimiter: The character between fields, in the files that contain it.
+        delimiter: The character between fields, unless another fits a file better.
         decimal: The decimal mark, where numbers such as 1,234 can be read in two ways.
         missing: Further spellings of a missing value.
         header_line: The line that holds the column names, where that is in doubt.

@@ -107,7 +107,9 @@ def _support(grid: Grid, samples: list[pd.Index], features: pd.Index) -> tuple[i
 def _matches(ids: pd.Index | None, known: list[pd.Index]) -> int:
     if ids is None:
         return 0
-    return max((int(is_among(ids, some).sum()) for some in known), default=0)
+    counts = ((int(is_among(ids, some).sum()), min(len(ids), len(some))) for some in known)
+    # One match between two longer lists can be chance.
+    return max((count for count, most in counts if count > 1 or most <= 2), default=0)
 
 
 def _announce(grid: Grid, in_rows: bool, evidence: str) -> None:

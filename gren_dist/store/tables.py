@@ -12,11 +12,11 @@ from gren_dist.store.formats import read_columns
 from gren_dist.store.grid import Reading
 from gren_dist.store.names import TEXT, as_index, as_text, check_names, tidy
 from gren_dist.store.options import DEFAULT_OPTIONS, Axis, ReadOptions
-from gren_dist.store.text.numbers import NumberReader, blank_missing, explain
+from gren_dist.store.text.numbers import PLAIN_NUMBER, NumberReader, blank_missing, explain
 from gren_dist.store.text.sheet import Columns
 
 _FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
-_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_NUMBER_LIKE = r"^[-+−]?([\d.,' ]*\d|[iI]nf)([eE][-+]?\d+)?$"
 
 
 class Table:
@@ -42,9 +42,9 @@ class Table:
         numbers, bad = NumberReader(self._options, self._content.delimiter).read(cells)
         if not bad.any():
             return pd.Series(numbers, index=self.ids, name=column)
-        numeric = pc.match_substring_regex(cells, r"^[-+−]?([\d.,' ]*\d|[iI]nf)([eE][-+]?\d+)?$")
-        present = len(cells) - cells.null_count
-        if max(present - bad.sum(), pc.sum(numeric).as_py()) <= present / 2:
+        numeric = pc.or_(pc.match_substring_regex(cells, _NUMBER_LIKE), ~bad)
+        figures, words = cells.filter(numeric), cells.filter(pc.invert(numeric))
+        if len(figures) <= len(words) and len(figures.unique()) <= 2 * len(words.unique()):
             return self._series(cells, column)
         row = int(bad.argmax())
         lines = self._content.lines
@@ -102,5 +102,5 @@ def write_csv(frame: pd.DataFrame, target: Path | TextIO) -> None:
 def _defuse(column: pd.Series) -> pd.Series:
     # The csv module leaves a lone carriage return unquoted, and it would start a new row.
     text = column.astype(TEXT).str.replace(r"\r\n?", "\n", regex=True)
-    risky = text.str.contains(_FORMULA) & ~text.str.fullmatch(_NUMBER)
+    risky = text.str.contains(_FORMULA) & ~text.str.fullmatch(PLAIN_NUMBER)
     return text.mask(risky, "'" + text)

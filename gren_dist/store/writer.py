@@ -138,6 +138,7 @@ class _Encoder:
         self.names: list[Any] = []
         self.n_missing = 0
         self.sentinel: int | None = None
+        self._sentinel_taken = False
         self._keeps_dtype = layer.dtype is None
 
     def encode(self, batch: Batch) -> Values:
@@ -160,21 +161,28 @@ class _Encoder:
         with np.errstate(invalid="ignore", over="ignore"):
             stored = values.astype(self.dtype, copy=bool(missing.any()))
         unfit = f"cannot be stored as {self.dtype}; choose a wider --dtype"
-        if stored.dtype.kind == "f":
-            marker = np.nan
-            if stored.itemsize < values.itemsize:
-                self._refuse(np.isinf(stored), values, unfit)
-        else:
-            limits = np.iinfo(stored.dtype)
-            marker = limits.min or limits.max
+        marker = np.nan
+        if stored.dtype.kind != "f":
             self._refuse((stored != values) & ~missing, values, unfit)
-            if values.dtype.kind == "f":
-                self._refuse(values == marker, values, unfit)
-            self.sentinel = int(marker) if self.n_missing else None
+            marker = self._reserve_sentinel(values, np.iinfo(stored.dtype))
+        elif stored.itemsize < values.itemsize:
+            self._refuse(np.isinf(stored), values, unfit)
         if missing.any():
             # NaN has many bit patterns (R's NA is one), and the fingerprint must not see them.
             stored[missing] = marker
         return stored
+
+    def _reserve_sentinel(self, values: Values, limits: "np.iinfo[Any]") -> int:
+        """The integer that stands for a missing value, which no real value may equal."""
+        sentinel = int(limits.min or limits.max)
+        self._sentinel_taken |= bool((values == sentinel).any())
+        if self.n_missing and self._sentinel_taken:
+            raise InputError(
+                f"{self._source} has missing values, which {self.dtype} stores as {sentinel}, and "
+                "also that value itself; choose a wider --dtype."
+            )
+        self.sentinel = sentinel if self.n_missing else None
+        return sentinel
 
     def _storable(self, dtype: np.dtype[Any]) -> str:
         if dtype.kind not in "biuf":

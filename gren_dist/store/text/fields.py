@@ -37,8 +37,8 @@ def probe(lines: Iterator[Line]) -> list[Line]:
 
 def usual_width(widths: Sequence[int]) -> int:
     """How many fields the data rows have. Titles come first and are narrow, so they count less."""
-    counts = Counter(widths[len(widths) // 2 :])
-    return max(counts, key=lambda width: (width * counts[width], -width), default=1)
+    overall, late = Counter(widths), Counter(widths[len(widths) // 2 :])
+    return max(late, key=lambda width: width * overall[width] * late[width], default=1)
 
 
 def split_rows(path: Path, lines: Iterator[Line], stated: str | None) -> tuple[str, Iterator[Line]]:
@@ -59,8 +59,8 @@ def _find_delimiter(lines: list[str], stated: str | None, spaces: bool) -> str:
     bare = [_QUOTED.sub("q", line) for line in filled]
     scores = {mark: _agreement(bare, mark) for mark in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
-    # Spaces and commas also occur inside the fields of the other files of a command.
-    if stated and _agreement(bare, stated) > (scores[best] if stated in " ," else 0):
+    # The stated one may be meant for another file of the command, and occur here inside fields.
+    if stated and _agreement(bare, stated) >= max(scores[best], 1):
         return stated
     if scores[best]:
         return best

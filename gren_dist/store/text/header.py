@@ -132,7 +132,9 @@ class _Table:
         if row.is_comment:
             # Some programs put a comment mark before the header itself.
             fits = row.width == self.width and row.extent >= self.extent
-            return fits and not below.is_comment and not self._reads_as_names(at + 1)
+            if not fits or below.is_comment or self._has_id_heading(at + 1):
+                return False
+            return self._has_id_heading(at) or all(self._votes(at + 1))
         if row.width == self.width - 1 and row.extent >= self.extent - 1:
             return below.width == self.width and not self._reads_as_names(at + 1)
         if self._has_id_heading(at) and named >= len(self.used[1:]) * 2 / 3:
@@ -152,15 +154,8 @@ class _Table:
     def header(self, source: str, at: int) -> Header:
         row, data = self.rows[at], self.rows[at + 1 :]
         text, width = row.text, self.width
-        if row.width == width - 1:
-            if row.extent < row.width or any(row.extent == width for row in data):
-                # R leaves out the field above its row names.
-                text = SEPARATOR + text
-            elif not self._has_id_heading(at):
-                raise InputError(
-                    f"{source}, line {row.line:,}, is one field short, and the rows end in an "
-                    "empty field; head the first column 'id', so that the names cannot shift."
-                )
+        if row.width == width - 1 and self._lacks_first_field(source, row, data):
+            text = SEPARATOR + text
         text = text.rstrip(_BLANK)
         text += SEPARATOR * (width - 1 - text.count(SEPARATOR))
         names = as_names(pc.split_pattern(pa.array([text], pa.large_string()), SEPARATOR).flatten())
@@ -171,6 +166,24 @@ class _Table:
         elif names[:id_column].str.len().any():
             id_column = 0
         return Header(row.line, names, id_column)
+
+    def _lacks_first_field(self, source: str, header: _Row, data: list[_Row]) -> bool:
+        """Whether a short header is R's, or only lacks the delimiter that ends the other rows.
+
+        A wrong answer would shift every name by one column, so a doubt is an error.
+        """
+        ends_empty = header.extent == header.width and all(row.extent < row.width for row in data)
+        if is_id_heading(header.cells[0]):
+            if ends_empty:
+                return False
+            if _counts_up(data) or _second_column_holds_ids(data):
+                return True
+        elif not ends_empty:
+            return True
+        raise InputError(
+            f"{source}, line {header.line:,}, is one field short, and it is unclear which name is "
+            "absent; give every column a name, the ids included."
+        )
 
     def _has_id_heading(self, at: int) -> bool:
         return is_id_heading(self.rows[at].cells[self.id_column])
@@ -188,7 +201,7 @@ class _Table:
 
     def _reads_as_names(self, at: int) -> bool:
         votes = self._votes(at)
-        unlike_data = bool(votes) and not any(votes)
+        unlike_data = sum(votes) < len(votes) / 2
         return self._has_id_heading(at) or not self.rows[at].cells[self.id_column] or unlike_data
 
     def _votes(self, at: int) -> list[bool]:
@@ -211,7 +224,15 @@ def _is_row_numbers(names: pd.Index, data: list[_Row]) -> bool:
     """Whether R or pandas put its own row numbers before the column of ids."""
     if len(names) < 3 or names[0] or not is_id_heading(names[1]):
         return False
-    labelled = all(row.cells[1] and not _NUMERIC.fullmatch(row.cells[1]) for row in data)
-    counted = [row.cells[0] for row in data]
-    in_order = any(counted == [str(start + at) for at in range(len(data))] for start in (0, 1))
-    return in_order or (labelled and all(number.isdigit() for number in counted))
+    numbered = all(row.cells[0].isdigit() for row in data)
+    return _counts_up(data) or (numbered and _second_column_holds_ids(data))
+
+
+def _counts_up(data: list[_Row]) -> bool:
+    firsts = [row.cells[0] for row in data]
+    return any(firsts == [str(start + at) for at in range(len(data))] for start in (0, 1))
+
+
+def _second_column_holds_ids(data: list[_Row]) -> bool:
+    seconds = {row.cells[1] for row in data}
+    return len(seconds) == len(data) and not any(map(_NUMERIC.fullmatch, seconds))

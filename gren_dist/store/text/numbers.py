@@ -1,5 +1,7 @@
 """From cells to numbers: missing values, decimal marks and thousands marks."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,7 +13,7 @@ MISSING = frozenset(
     ["", "NA", "na", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null"]
 )
 
-_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 #: With this shape a mark can be a decimal mark or a thousands mark.
 _TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -24,18 +26,13 @@ def blank_missing(cells: pa.Array, options: ReadOptions) -> pa.Array:
 
 def explain(cell: str) -> str:
     """The end of a message about a cell that `NumberReader` did not accept."""
-    if cell.casefold().lstrip("+-") in ("inf", "infinity") or _matches(cell, _PLAIN + "|^$", "e"):
+    if re.fullmatch(r"[-+]?(inf|infinity|[\d.,]+e\+?\d{3,})", cell, re.IGNORECASE):
         return f"{cell!r} is not finite; correct it or make it missing."
-    if _matches(cell, _TWO_WAYS):
+    if re.match(_TWO_WAYS, cell):
         return f"{cell!r} can be read in two ways; state the decimal mark with --decimal."
-    if _matches(cell.replace(",", "."), _PLAIN):
+    if re.match(PLAIN_NUMBER, cell.replace(",", ".")):
         return f"{cell!r} has another decimal mark than the other numbers; use one throughout."
     return f"{cell[:60]!r} is not a number; correct it, or name it with --missing."
-
-
-def _matches(cell: str, pattern: str, containing: str = "") -> bool:
-    found = pc.match_substring_regex(pa.array([cell]), pattern)[0].as_py()
-    return bool(found) and containing in cell.lower()
 
 
 class NumberReader:
@@ -102,7 +99,7 @@ class NumberReader:
                 doubtful = pc.and_(doubtful, pc.match_substring(cells, other))
             bad = pc.or_(bad, doubtful)
         text = pc.replace_substring(text, ",", ".")
-        bad = pc.or_(bad, pc.invert(pc.match_substring_regex(text, _PLAIN)))
+        bad = pc.or_(bad, pc.invert(pc.match_substring_regex(text, PLAIN_NUMBER)))
         return _to_floats(pc.if_else(bad, pa.scalar("inf", text.type), text))
 
 
