@@ -1,0 +1,98 @@
+"""What an engine has to offer, and the engine that runs every task on the spot."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import psutil
+
+T = TypeVar("T")
+#: An engine's reference to a value. As an argument of a task, it arrives as that value.
+Handle = Any
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """How many tasks can run at once, and the bytes of memory that each may count on."""
+
+    slots: int
+    memory: int
+
+
+class Engine(ABC):
+    """Runs tasks. A task must not change its arguments or wait for another task.
+
+    A handle stays good when workers are lost: the engine computes its value again.
+    """
+
+    #: Whether tasks may run on machines that do not see this one's temporary folder.
+    remote = False
+
+    @abstractmethod
+    def capacity(self) -> Capacity:
+        """What there is now. Waits for a first worker, but not for ever."""
+
+    @abstractmethod
+    def share(self, value: object) -> Handle:
+        """Send a value that many tasks need, once."""
+
+    @abstractmethod
+    def submit(self, function: Callable[..., object], *arguments: object) -> Handle:
+        """Start a task. Handles among the arguments are shared values or finished tasks."""
+
+    @abstractmethod
+    def wait(self, handles: Collection[Handle]) -> list[Handle]:
+        """The tasks that have finished, as soon as there is one. Raises what a task raised."""
+
+    @abstractmethod
+    def fetch(self, handle: Handle) -> Any:
+        """A finished task's result, which may be read-only."""
+
+    @abstractmethod
+    def cancel(self, handles: Collection[Handle]) -> None:
+        """Give up on these tasks."""
+
+    def solve(self, function: Callable[..., T], *arguments: object) -> T:
+        """Run a step that cannot be split, in the one place that this engine keeps for it."""
+        return function(*arguments)
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop whatever this engine started."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+@dataclass(frozen=True, eq=False)
+class _Done:
+    value: object
+
+
+class InlineEngine(Engine):
+    """For a fit that is itself a task, and so must not start others."""
+
+    def capacity(self) -> Capacity:
+        return Capacity(1, psutil.virtual_memory().available)
+
+    def share(self, value: object) -> Handle:
+        return value
+
+    def submit(self, function: Callable[..., object], *arguments: object) -> Handle:
+        return _Done(function(*(a.value if isinstance(a, _Done) else a for a in arguments)))
+
+    def wait(self, handles: Collection[Handle]) -> list[Handle]:
+        return list(handles)
+
+    def fetch(self, handle: Handle) -> Any:
+        return handle.value
+
+    def cancel(self, handles: Collection[Handle]) -> None:
+        """Nothing is ever pending."""
+
+    def close(self) -> None:
+        """Nothing was started."""

@@ -1,0 +1,205 @@
+"""A Dask cluster: one that is started here on loopback, joined by address, or given as a client."""
+
+import asyncio
+import logging
+import os
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import dask
+import psutil
+from distributed import Client, KilledWorker, LocalCluster, wait
+from distributed.comm.core import CommClosedError
+
+from gren_dist.engines.base import Capacity, Engine, Handle
+from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, cores
+from gren_dist.engines.options import EngineOptions
+from gren_dist.engines.versions import require_same_version, version_probe
+from gren_dist.errors import EngineError, InputError
+
+T = TypeVar("T")
+#: Dask warns about graphs from 10 MB, so a larger shared value travels in pieces.
+PIECE_BYTES = 8_000_000
+#: How often to check on the workers while no task finishes.
+POLL_SECONDS = 1.0
+
+
+class DaskEngine(Engine):
+    def __init__(self, options: EngineOptions) -> None:
+        self._options = options
+        self._checked: set[str] = set()
+        self._capacity, self._counted_at = Capacity(0, 0), -POLL_SECONDS
+        self.remote = options.address is not None or not isinstance(options.engine, str)
+        with ExitStack() as stack:
+            stack.enter_context(blas().limit(limits=1))
+            self.client = self._connect(stack)
+            with self._explaining():
+                require_same_version(
+                    {"the scheduler": self.client.run_on_scheduler(version_probe())}
+                )
+            self.capacity()
+            self._stack = stack.pop_all()
+
+    def _connect(self, stack: ExitStack) -> Client:
+        options = self._options
+        if isinstance(options.engine, Client):
+            return options.engine
+        if options.engine not in (None, "dask"):
+            raise InputError(
+                f"engine must be 'local', 'dask', 'ray' or a Dask Client, not {options.engine!r}."
+            )
+        target = options.address or stack.enter_context(local_cluster(options.workers or cores()))
+        try:
+            client = Client(target, timeout=options.timeout, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise EngineError(
+                f"No Dask scheduler answers at {options.address}; check the address, and that the "
+                "scheduler is running."
+            ) from error
+        stack.callback(client.close)
+        return client
+
+    def capacity(self) -> Capacity:
+        if time.monotonic() - self._counted_at < POLL_SECONDS:
+            return self._capacity
+        with self._explaining():
+            workers = self._await_workers()
+            if new := list(workers.keys() - self._checked):
+                # A worker that has left in the meantime does not answer, and does not matter.
+                found = self.client.run(version_probe(), workers=new, on_error="ignore")
+                require_same_version({f"worker {name}": found[name] for name in found})
+                self._checked.update(found)
+        unlimited = psutil.virtual_memory().total // len(workers)
+        memory = min((w["memory_limit"] or unlimited) // w["nthreads"] for w in workers.values())
+        self._capacity = Capacity(sum(w["nthreads"] for w in workers.values()), memory)
+        self._counted_at = time.monotonic()
+        return self._capacity
+
+    def _await_workers(self) -> dict[str, dict[str, Any]]:
+        deadline = time.monotonic() + self._options.timeout
+        while True:
+            if self.client.status != "running":
+                raise CommClosedError
+            # The client's own summary is cached, and lists only the first few workers.
+            workers: dict[str, dict[str, Any]] = self.client.sync(
+                self.client.scheduler.identity, n_workers=-1
+            )["workers"]
+            if workers:
+                return workers
+            if time.monotonic() > deadline:
+                raise EngineError(
+                    f"The Dask cluster has had no workers for {self._options.timeout:g} seconds; "
+                    "start some, or wait longer with --timeout."
+                )
+            time.sleep(0.1)
+
+    def share(self, value: object) -> Handle:
+        # Scattered data dies with its worker. What a task produced, Dask can produce again.
+        data = pickle.dumps(value, protocol=5)
+        if len(data) <= PIECE_BYTES:
+            return self.submit(_unpickle, data)
+        starts = range(0, len(data), PIECE_BYTES)
+        return self.submit(_unpickle, *(self.submit(bytes, data[at : at + PIECE_BYTES]) for at in starts))
+
+    def submit(self, function: Callable[..., object], *arguments: object) -> Handle:
+        key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        # A task's own slice of a per-feature array is no mistake, whatever its size.
+        large = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
+        with large, self._explaining():
+            return self.client.submit(function, *arguments, key=key)
+
+    def wait(self, handles: Collection[Handle]) -> list[Handle]:
+        with self._explaining():
+            while not (done := [future for future in handles if future.done()]):
+                try:
+                    wait(list(handles), POLL_SECONDS, return_when="FIRST_COMPLETED")
+                except TimeoutError:
+                    self.capacity()
+            for future in done:
+                if future.status in ("error", "cancelled"):
+                    future.result()
+        return done
+
+    def fetch(self, handle: Handle) -> Any:
+        with self._explaining():
+            while True:
+                try:
+                    return self.client.sync(handle._result, callback_timeout=self._options.timeout)
+                except TimeoutError:
+                    # The result was lost with its worker, and waits to be computed again.
+                    self.capacity()
+
+    def cancel(self, handles: Collection[Handle]) -> None:
+        for future in handles:
+            future.release()
+
+    def solve(self, function: Callable[..., T], *arguments: object) -> T:
+        if self._options.solve_on == "driver":
+            return function(*arguments)
+        with self._explaining():
+            result: T = self.client.run_on_scheduler(_off_the_loop, function, arguments)
+        return result
+
+    def close(self) -> None:
+        self._stack.close()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except KilledWorker as error:
+            raise EngineError(
+                "Several workers died while running the same task, most likely for lack of "
+                "memory; give each worker more."
+            ) from error
+        except Exception as error:
+            lost = isinstance(error, CancelledError | CommClosedError)
+            if lost or self.client.status != "running":
+                raise EngineError(
+                    "The connection to the Dask scheduler was lost; check its log, then run again "
+                    "with --resume."
+                ) from error
+            raise
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[LocalCluster]:
+    """Single-threaded worker processes that listen on loopback only."""
+    # Dask sets the workers' environment by writing it into this process's own.
+    before = dict(os.environ)
+    environment = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in WORKER_ENVIRONMENT.items()}
+    try:
+        with (
+            dask.config.set(environment),
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                # Even without a dashboard, the scheduler serves HTTP, by default on every interface.
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                worker_dashboard_address=None,
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
+            yield cluster
+    finally:
+        for name in dask.config.get("distributed.nanny.pre-spawn-environ").keys() | WORKER_ENVIRONMENT:
+            if name in before:
+                os.environ[name] = before[name]
+            else:
+                os.environ.pop(name, None)
+
+
+def _unpickle(*pieces: bytes) -> object:
+    return pickle.loads(b"".join(pieces))
+
+
+async def _off_the_loop(function: Callable[..., T], arguments: tuple[object, ...]) -> T:
+    """A plain function would run on the scheduler's event loop and stop it from answering."""
+    return await asyncio.to_thread(function, *arguments)

@@ -1,0 +1,29 @@
+"""What this machine allows a process to use."""
+
+from functools import cache
+
+import scipy.linalg  # noqa: F401  (loads both BLAS libraries, so that the controller finds them)
+from threadpoolctl import ThreadpoolController
+
+#: Workers free and allocate a few megabytes for every block. By default glibc hands such memory
+#: back to the system each time, and the page faults then cost as much as standardising the block.
+WORKER_ENVIRONMENT = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+def cores() -> int:
+    """The cores that affinity and control groups leave to this process."""
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+@cache
+def blas() -> ThreadpoolController:
+    """The BLAS libraries' thread pools. Finding them takes milliseconds, so it is done once."""
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,146 @@
+"""A whole fit: λ, then the multipliers, then the elastic net."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.fitting.cohort import Cohort, Samples, Split
+from gren_dist.fitting.grouping import Coded, Multipliers, group_features
+from gren_dist.fitting.lambda_search import Search, path_lambdas, search_lambda
+from gren_dist.fitting.models import Models
+from gren_dist.fitting.multipliers import (
+    Estimate,
+    FeaturePosteriors,
+    estimate_multipliers,
+    feature_posteriors,
+)
+from gren_dist.fitting.settings import Method, Wanted
+from gren_dist.fitting.steps import Steps
+from gren_dist.fitting.working_set import elastic_net, working_memory
+from gren_dist.model.likelihood import Gaussian
+from gren_dist.model.unpenalized import Unpenalized
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What to compute besides the multipliers.
+
+    The models are the one at λ if `at_lambda`, and then those of `sizes`. `compare` repeats them
+    and the path without multipliers. Without `coefficients`, nothing as long as p is kept.
+    """
+
+    at_lambda: bool = True
+    sizes: tuple[int, ...] = ()
+    coefficients: bool = True
+    path: bool = False
+    compare: bool = False
+    posterior: bool = False
+
+
+@dataclass(frozen=True)
+class Recipe:
+    partitions: tuple[Coded, ...]
+    method: Method
+    outputs: Outputs
+
+    @property
+    def variational(self) -> bool:
+        return self.outputs.posterior or any(partition.estimated for partition in self.partitions)
+
+    @property
+    def needs_search(self) -> bool:
+        """A model of a given size finds its own λ, so only the other parts need one."""
+        return self.method.lam is None and (self.variational or self.outputs.at_lambda)
+
+    def memory(self, n_samples: int, n_features: int) -> int:
+        """Roughly the bytes that the fit holds between passes."""
+        if not self.variational:
+            return working_memory(n_samples, n_features)
+        n_cells = np.prod([float(p.term.membership.shape[0]) for p in self.partitions])
+        grams = min(8 * n_cells * min(n_samples, n_features) ** 2, 2**28)
+        return max(working_memory(n_samples, n_features), int(4 * grams) + 48 * n_features)
+
+
+@dataclass(frozen=True)
+class Nets:
+    """The elastic net models for one set of multipliers."""
+
+    models: Models | None
+    path: Models | None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`cell_codes` is partitions × cells. `noise` is the variance of a continuous outcome's."""
+
+    lam: float | None
+    search: Search | None
+    noise: float | None
+    unpenalized: Unpenalized
+    estimate: Estimate | None
+    multipliers: Multipliers | None
+    cell_codes: Integers
+    nets: Nets
+    plain: Nets | None
+    posterior: FeaturePosteriors | None
+
+
+def fit(samples: Samples, split: Split, recipe: Recipe) -> Steps[Fit]:
+    cohort, method, outputs = samples.cohort(split), recipe.method, recipe.outputs
+    search = noise = estimate = posterior = plain = None
+    if recipe.needs_search:
+        search = yield from search_lambda(samples, split, method)
+        method = replace(method, lam=search.best)
+    grouping = yield from group_features(recipe.partitions, cohort, samples.n_features)
+    multipliers, ones = grouping.fixed, Multipliers.ones(samples.n_features)
+
+    if method.lam is not None and isinstance(cohort.likelihood, Gaussian):
+        noise = yield from _noise_variance(cohort, ones, method.alpha, method.lam)
+        cohort = replace(cohort, likelihood=replace(cohort.likelihood, noise=noise))
+    if method.lam is not None and recipe.variational:
+        estimate, end = yield from estimate_multipliers(cohort, grouping, method, method.lam)
+        multipliers = replace(multipliers, by_cell=estimate.by_cell)
+        if outputs.posterior:
+            posterior = yield from feature_posteriors(cohort, end)
+        del end
+
+    nets = yield from _nets(cohort, multipliers, method, outputs)
+    if outputs.compare and recipe.partitions:
+        plain = yield from _nets(cohort, ones, method, outputs)
+    return Fit(
+        method.lam,
+        search,
+        noise,
+        cohort.unpenalized,
+        estimate,
+        multipliers if outputs.coefficients else None,
+        grouping.codes if outputs.coefficients else grouping.codes[:, :0],
+        nets,
+        plain,
+        posterior,
+    )
+
+
+def _nets(cohort: Cohort, multipliers: Multipliers, method: Method, outputs: Outputs) -> Steps[Nets]:
+    models = path = None
+    at = (method.lam,) if outputs.at_lambda and method.lam is not None else ()
+    if at or outputs.sizes:
+        wanted = Wanted(at, outputs.sizes, coefficients=outputs.coefficients)
+        models = yield from elastic_net(cohort, multipliers, method.alpha, wanted)
+    if outputs.path:
+        lambdas: Floats = yield from path_lambdas(cohort, multipliers, method)
+        path = yield from elastic_net(cohort, multipliers, method.alpha, Wanted(tuple(lambdas)))
+    return Nets(models, path)
+
+
+def _noise_variance(cohort: Cohort, ones: Multipliers, alpha: float, lam: float) -> Steps[float]:
+    """The plain elastic net's residual sum of squares over its residual degrees of freedom.
+
+    Maximising the bound instead would not do: on wide data it gives all variance to the features.
+    """
+    wanted = Wanted((lam,), coefficients=False, freedom=True)
+    models = yield from elastic_net(cohort, ones, alpha, wanted)
+    spare = max(cohort.size - cohort.u.shape[1] - models.freedom[0], 1)
+    noise = models.deviance[0] / cohort.likelihood.total_weight * cohort.size / spare
+    return float(max(noise, 1e-10 * cohort.likelihood.unit**2))

@@ -1,0 +1,118 @@
+"""The partitions of the features, crossed into cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.fitting.cohort import Cohort
+from gren_dist.fitting.moments import Columns
+from gren_dist.fitting.steps import Piece, Steps, scan
+from gren_dist.model.design import Term
+from gren_dist.model.ranks import quantile_bins
+from gren_dist.model.scaling import Scaling
+
+Statistic = Literal["variance", "mean"]
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """Every feature's multiplier, through its cell."""
+
+    cells: Integers
+    by_cell: Floats
+
+    @classmethod
+    def ones(cls, n_features: int) -> "Multipliers":
+        return cls(np.zeros(n_features, dtype=np.uint8), np.ones(1))
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A partition: `codes` gives each feature's row of the term's membership.
+
+    Instead of codes there may be a statistic, whose quantiles in the training samples give them.
+    `logs` are the groups' log multipliers: the start if they are `estimated`, or else the end.
+    With a `shuffle`, the codes are dealt out to the features at random, from that seed.
+    """
+
+    codes: Integers | Statistic
+    term: Term
+    logs: Floats
+    estimated: bool = True
+    shuffle: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """`terms` are the partitions to estimate, and `start` their groups' first log multipliers.
+
+    `fixed` gives each feature's cell, and the product of the multipliers that are not estimated.
+    `codes` is partitions × cells.
+    """
+
+    fixed: Multipliers
+    terms: tuple[Term, ...]
+    start: Floats
+    codes: Integers
+
+    @property
+    def cells(self) -> Integers:
+        return self.fixed.cells
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.fixed.by_cell)
+
+
+@dataclass(frozen=True)
+class Summarize(Columns):
+    scaling: Scaling
+    statistic: Statistic
+
+    def __call__(self, piece: Piece) -> list[Floats]:
+        scaled = self.scaling(piece.values)
+        values = scaled.mean if self.statistic == "mean" else scaled.sd
+        # Features that were standardised beforehand must tie, and not be ranked by their rounding.
+        unit = 2.0 ** (np.frexp(np.maximum(np.abs(values), scaled.sd))[1] - 30)
+        return [np.where(scaled.factor > 0, np.round(values / unit) * unit, np.nan)]
+
+
+def group_features(partitions: Sequence[Coded], cohort: Cohort, n_features: int) -> Steps[Grouping]:
+    by_feature = []
+    for partition in partitions:
+        codes = partition.codes
+        if isinstance(codes, str):
+            values = np.hstack((yield from scan("Co-data", Summarize(cohort.scaling, codes))))
+            # Constant features have no value, and no effect on the bin that they are put in.
+            count = partition.term.n_groups
+            codes = quantile_bins(values, count) % count
+        if partition.shuffle:
+            codes = np.random.default_rng(partition.shuffle).permutation(codes)
+        by_feature.append(codes)
+    cells, cell_codes = cross(by_feature, n_features)
+
+    fixed, terms, starts = np.zeros(cell_codes.shape[1]), [], [np.empty(0)]
+    for partition, codes in zip(partitions, cell_codes, strict=True):
+        membership = partition.term.membership[codes]
+        if partition.estimated:
+            terms.append(replace(partition.term, membership=membership))
+            starts.append(partition.logs)
+        else:
+            fixed += membership @ partition.logs
+    return Grouping(Multipliers(cells, np.exp(fixed)), tuple(terms), np.hstack(starts), cell_codes)
+
+
+def cross(partitions: Sequence[Integers], n_features: int) -> tuple[Integers, Integers]:
+    """Each feature's cell, and each cell's code in every partition. No cell is empty."""
+    cells: Integers = np.zeros(n_features, dtype=np.uint8)
+    cell_codes: Integers = np.empty((0, 1), dtype=np.intp)
+    for codes in partitions:
+        width = int(codes.max()) + 1
+        pairs = cells.astype(np.intp) * width + codes
+        present = np.unique(pairs)
+        cells = np.searchsorted(present, pairs).astype(np.min_scalar_type(len(present)))
+        cell_codes = np.vstack([cell_codes[:, present // width], present % width])
+    return cells, cell_codes

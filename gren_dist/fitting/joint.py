@@ -1,0 +1,62 @@
+"""The multipliers without a Gram matrix for each cell.
+
+This serves when the cells are too many, or the samples outnumber the features. One ascent moves
+the multipliers, the likelihood's state and the spreads together, at two passes a step.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gren_dist.arrays import Floats
+from gren_dist.fitting.cohort import Cohort
+from gren_dist.fitting.moments import Moments
+from gren_dist.fitting.steps import Steps
+from gren_dist.fitting.variational import FixedPoint, Pass, Setup, sum_by_cell
+from gren_dist.model.ascent import Ascent, Probe
+from gren_dist.model.likelihood import Parabola
+
+#: The ascent remembers two vectors for each step, of up to this many numbers in all.
+MEMORY_VALUES = 2**25
+
+
+def joint(
+    moments: Callable[[str, Cohort, Floats, Parabola], Steps[Moments]], setup: Setup, passes: int
+) -> Steps[FixedPoint]:
+    cohort, design, prior, method = setup.cohort, setup.design, setup.prior, setup.method
+    cells, n_cells, likelihood = setup.cells, len(design.sizes), cohort.likelihood
+    cuts = [len(design.lower), len(setup.initial_point())]
+    start = np.append(setup.initial_point(), np.full(len(cells), np.log(prior.initial_spread)))
+    lower = np.concatenate([design.lower, np.zeros(cuts[1] - cuts[0]), np.full(len(cells), -np.inf)])
+    ascent = Ascent(start, lower, depth=min(max(MEMORY_VALUES // (2 * len(start)), 5), 30))
+    # A constant feature keeps its prior, for which w·d = 1, but is not among its cell's size.
+    constant = np.bincount(cells, minlength=n_cells) - design.sizes
+
+    trace: list[Pass] = []
+    converged = False
+    while not (converged or (trace and passes + 2 > method.max_passes)):
+        theta, state, log_spread = np.split(ascent.trial, cuts)
+        logs, spread = design.group_logs(theta), np.exp(log_spread)
+        w = design.cell_multipliers(logs)[cells]
+        h = w * prior.precision(spread)
+        passes += 2
+        label = f"Multipliers, passes {passes - 1} and {passes}"
+        found = yield from moments(label, cohort, h, likelihood.parabola(state))
+
+        second = found.variance + found.mean**2
+        by_cell = sum_by_cell(cells, (1 - h * second) / 2, n_cells)
+        freedom = sum_by_cell(cells, 1 - h * found.variance, n_cells)
+        state_slope, state_bend = likelihood.slopes(state, found.eta, found.eta_variance)
+        spread_slope, spread_bend = prior.slopes(spread, w * second)
+        probe = Probe(
+            found.value + design.log_prior(logs) + prior.bound(spread),
+            np.concatenate([design.gradient(logs, by_cell), state_slope, spread_slope]),
+            np.concatenate([design.curvature(logs, by_cell, freedom, cohort.size), state_bend, spread_bend]),
+        )
+        if ascent.tell(probe):
+            trace.append(Pass(passes, probe.value, logs))
+            best = h, found.posterior, freedom
+            wd = sum_by_cell(cells, prior.weighted_moment(w * second), n_cells) - constant
+            # The ascent knows the curvature only in part, and can be too hopeful by some factor.
+            converged = max(10 * ascent.distance, design.m_step(theta, wd)) < method.tolerance
+    return FixedPoint(tuple(trace), passes, converged, *best)

@@ -1,0 +1,155 @@
+"""Empirical variational Bayes for the multipliers, by whichever route suits the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from gren_dist.arrays import Floats
+from gren_dist.errors import InputError
+from gren_dist.fitting.cohort import Cohort
+from gren_dist.fitting.few_pass import few_pass
+from gren_dist.fitting.grouping import Grouping
+from gren_dist.fitting.joint import joint
+from gren_dist.fitting.moments import (
+    FeaturePosterior,
+    feature_scale,
+    in_feature_space,
+    in_sample_space,
+)
+from gren_dist.fitting.settings import Method
+from gren_dist.fitting.steps import Steps, scan
+from gren_dist.fitting.variational import FixedPoint, Grams, Pass, Setup
+from gren_dist.model.design import Design, Term
+from gren_dist.model.feature_space import Normal
+from gren_dist.model.prior import Prior
+from gren_dist.model.sample_space import Woodbury
+from gren_dist.model.scaling import Scale
+from gren_dist.model.shrinkage import likeliest_spread
+
+Route = Literal["cell_grams", "one_gram", "feature_space"]
+#: Finds the fixed point, counting on from the passes that were already made.
+Iteration = Callable[[Setup, int], Steps[FixedPoint]]
+
+SHRINKAGE_ROUNDS = 5
+
+#: The cells' Gram matrices may take this much. It does not depend on the engine's memory, since
+#: the routes agree only to within the tolerance, and a result should not depend on the engine.
+GRAM_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The multipliers: the groups' logarithms, and the cells' products with the fixed ones.
+
+    `sizes` counts each group's features that vary. `ambiguous` says that the partitions overlap
+    so far that only products are determined. `excess_variance` is the variance that the prior of
+    the given λ implies for the linear predictor, as a multiple of the most that is plausible.
+    `shrinkage` is the standard deviation of each partition's prior on its log multipliers.
+    """
+
+    logs: Floats
+    by_cell: Floats
+    sizes: Floats
+    ambiguous: bool
+    excess_variance: float
+    shrinkage: Floats
+    trace: tuple[Pass, ...]
+    passes: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class FeaturePosteriors:
+    """The variational posterior on the standardised scale, and what its covariances need."""
+
+    mean: Floats
+    variance: Floats
+    precision: Floats
+    scale: Scale
+    system: Woodbury | Normal
+
+
+def choose_route(n_samples: int, n_features: int, n_cells: int) -> Route:
+    if n_features < n_samples:
+        return "feature_space"
+    # Weighing a cell's Gram matrix in the solve costs as much as 15 features do in a pass.
+    affordable = 8 * n_cells * n_samples**2 <= GRAM_BYTES and 15 * n_cells <= n_features
+    return "cell_grams" if affordable or n_cells <= 4 else "one_gram"
+
+
+def estimate_multipliers(
+    cohort: Cohort, grouping: Grouping, method: Method, lam: float, route: Route | None = None
+) -> Steps[tuple[Estimate, FixedPoint]]:
+    route = route or choose_route(cohort.size, len(grouping.cells), grouping.n_cells)
+    n_grams = grouping.n_cells if route == "cell_grams" else 0
+    kernel = Grams(cohort.scaling, grouping.n_cells, n_grams)
+    totals = yield from scan("Multipliers, pass 1", kernel, grouping.cells)
+    if not totals.sizes.any():
+        raise InputError("Every feature is constant in the training samples; check the data.")
+    iterate: Iteration
+    if route == "cell_grams":
+        iterate, passes = partial(few_pass, totals.grams), 1
+    elif route == "one_gram":
+        iterate, passes = partial(joint, in_sample_space), 1
+    else:
+        iterate, passes = partial(joint, partial(in_feature_space, (yield from feature_scale(cohort)))), 2
+
+    prior = Prior.matching(cohort.likelihood, method.alpha, lam)
+    cap = cohort.likelihood.variance_cap / totals.variance.sum()
+    excess_variance = prior.initial_spread**2 / cap
+    prior = prior.capped(cap) if method.cap_prior else prior
+    design = Design(grouping.terms, totals.sizes, grouping.fixed.by_cell)
+    variance = totals.variance.sum() * prior.initial_spread**2
+    setup = Setup(cohort, grouping.cells, design, prior, method, grouping.start, variance)
+
+    if method.start_from_ridge and prior.l1 > 0:
+        ridge = yield from iterate(replace(setup, prior=Prior(0.0, prior.initial_spread**-2)), passes)
+        setup, passes = replace(setup, start=ridge.trace[-1].logs), ridge.passes
+    shrinkage = np.full(len(design.terms), float(method.shrink) or np.inf)
+    if method.shrink is True:
+        shrinkage, passes = yield from _choose_shrinkage(setup, iterate, passes)
+    design = design.shrunken(shrinkage)
+
+    end = yield from iterate(replace(setup, design=design), passes)
+    trace = tuple(replace(step, logs=design.canonical(step.logs)) for step in end.trace)
+    estimate = Estimate(
+        trace[-1].logs,
+        design.cell_multipliers(trace[-1].logs),
+        design.group_sizes,
+        design.ambiguous,
+        float(excess_variance),
+        shrinkage,
+        trace,
+        end.passes,
+        end.converged,
+    )
+    return estimate, end
+
+
+def _choose_shrinkage(setup: Setup, iterate: Iteration, passes: int) -> Steps[tuple[Floats, int]]:
+    """Alternate between rough fits, with every group free, and the spread that they support."""
+    free = replace(setup.design, terms=tuple(Term(term.membership) for term in setup.design.terms))
+    rough = replace(setup, method=replace(setup.method, tolerance=1e-2))
+    shrinkage = np.ones(len(free.terms))
+    for _ in range(SHRINKAGE_ROUNDS):
+        design = free.shrunken(shrinkage)
+        end = yield from iterate(replace(rough, design=design), passes)
+        rough, passes = replace(rough, start=end.trace[-1].logs), end.passes
+        before = shrinkage
+        shrinkage = likeliest_spread(design, rough.start, end.freedom, setup.cohort.size)
+        if np.allclose(shrinkage, before, rtol=0.1):
+            break
+    return shrinkage, passes
+
+
+def feature_posteriors(cohort: Cohort, end: FixedPoint) -> Steps[FeaturePosteriors]:
+    scale, system = (yield from feature_scale(cohort)), end.posterior
+    if isinstance(system, Normal):
+        mean, variance = system.mean[cohort.u.shape[1] :], system.variance[cohort.u.shape[1] :]
+    else:
+        kernel = FeaturePosterior(cohort.scaling, system)
+        mean, variance = np.hstack((yield from scan("Posterior", kernel, end.precision)))
+    return FeaturePosteriors(mean, variance, end.precision, scale, system)

@@ -1,0 +1,135 @@
+"""One pass over the matrix, in which each read serves every kernel that is waiting."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from gren_dist.arrays import Values
+from gren_dist.engines.base import Engine, Handle
+from gren_dist.fitting.dispatch import Order, dispatch
+from gren_dist.fitting.steps import Failure, Kernel, Piece, Scan, attempt
+from gren_dist.store.matrix import BLOCK_VALUES, Matrix
+
+#: A task adds up to this many blocks into one result, since a result can be as large as a block.
+BLOCKS_PER_TASK = 64
+#: The most bytes that a task holds in a pass over samples.
+SAMPLE_RUN_BYTES = 2**27
+#: Results are summed in a fixed tree with this many branches, so timing cannot change a digit.
+FAN_IN = 4
+
+#: A result's place in the tree: its level, and its position there.
+Node = tuple[int, int]
+
+
+class Passes:
+    """Runs passes over one matrix on one engine."""
+
+    def __init__(self, matrix: Matrix, engine: Engine) -> None:
+        self._matrix, self._engine = matrix, engine
+        self._sent: dict[tuple[int, int], Handle] = {}
+
+    def part(self, first: int, last: int) -> Matrix | Handle:
+        """These blocks as a task's argument. Blocks that carry their values are sent only once."""
+        part = replace(self._matrix, blocks=self._matrix.blocks[first:last])
+        if not any(block.resident for block in part.blocks):
+            return part
+        if (first, last) not in self._sent:
+            self._sent[first, last] = self._engine.share(part)
+        return self._sent[first, last]
+
+    def run(self, scans: Sequence[Scan], report: Callable[[int, int], None]) -> list[Any]:
+        """The answers to scans along one axis."""
+        engine, kernels = self._engine, tuple(scan.kernel for scan in scans)
+        by_features = scans[0].axis == "features"
+        spans = self._feature_spans() if by_features else self._sample_spans()
+        shared = engine.share(kernels) if len(spans) > 1 else kernels
+        function = scan_blocks if by_features else scan_samples
+
+        def leaves() -> Iterator[Order[Node]]:
+            for index, (first, last, start, stop) in enumerate(spans):
+                along = tuple(tuple(array[start:stop] for array in scan.along) for scan in scans)
+                yield (0, index), function, (self.part(first, last), shared, along, start, stop)
+
+        widths = [len(spans)]
+        while widths[-1] > FAN_IN:
+            widths.append(ceil(widths[-1] / FAN_IN))
+        ready: dict[Node, Handle] = {}
+        merges: list[Order[Node]] = []
+        report(done := 0, len(spans))
+        for (level, index), handle in dispatch(engine, leaves(), merges):
+            ready[level, index] = handle
+            if level == 0:
+                report(done := done + 1, len(spans))
+            parent = index // FAN_IN
+            siblings = range(parent * FAN_IN, min((parent + 1) * FAN_IN, widths[level]))
+            if level + 1 < len(widths) and all((level, at) in ready for at in siblings):
+                parts = (ready.pop((level, at)) for at in siblings)
+                merges.append(((level + 1, parent), merge_results, (shared, *parts)))
+        top = (engine.fetch(ready.pop(node)) for node in sorted(ready))
+        return reduce(lambda first, second: merge_results(kernels, first, second), top)
+
+    def _feature_spans(self) -> list[tuple[int, int, int, int]]:
+        n_blocks, starts = len(self._matrix.blocks), self._matrix.starts
+        cuts = self._cuts(n_blocks, BLOCKS_PER_TASK)
+        return [(first, last, int(starts[first]), int(starts[last])) for first, last in cuts]
+
+    def _sample_spans(self) -> list[tuple[int, int, int, int]]:
+        matrix = self._matrix
+        longest = max(SAMPLE_RUN_BYTES // (matrix.n_features * matrix.itemsize), 1)
+        return [(0, len(matrix.blocks), *cut) for cut in self._cuts(matrix.n_samples, longest)]
+
+    def _cuts(self, length: int, longest: int) -> list[tuple[int, int]]:
+        """Equal runs, the same number for every slot."""
+        slots = self._engine.capacity().slots
+        count = min(slots * ceil(length / (slots * longest)), length)
+        return list(pairwise(length * index // count for index in range(count + 1)))
+
+
+Along = tuple[tuple[Values, ...], ...]
+
+
+def scan_blocks(
+    part: Matrix, kernels: Sequence[Kernel[Any]], along: Along, start: int, stop: int
+) -> list[Any]:
+    pieces = (
+        (part.read(index), slice(*ends)) for index, ends in enumerate(pairwise(part.starts))
+    )
+    return _accumulate(pieces, kernels, along, start)
+
+
+def scan_samples(
+    matrix: Matrix, kernels: Sequence[Kernel[Any]], along: Along, start: int, stop: int
+) -> list[Any]:
+    # Blocks hold all samples, so each of these tasks reads them all and keeps its own run.
+    run = matrix.take(np.arange(start, stop))
+    values = np.vstack([run.read(index) for index in range(len(run.blocks))])
+    size = max(BLOCK_VALUES // len(values), len(values))
+    cuts = (slice(at, at + size) for at in range(0, stop - start, size))
+    return _accumulate(((values[:, cut], cut) for cut in cuts), kernels, along, start)
+
+
+def _accumulate(
+    pieces: Iterator[tuple[Values, slice]], kernels: Sequence[Kernel[Any]], along: Along, start: int
+) -> list[Any]:
+    totals: list[Any] = [None] * len(kernels)
+    for values, cut in pieces:
+        for at, (kernel, total) in enumerate(zip(kernels, totals, strict=True)):
+            piece = Piece(values, start + int(cut.start), tuple(array[cut] for array in along[at]))
+            if total is None:
+                totals[at] = attempt(kernel, piece)
+            elif not isinstance(total, Failure):
+                totals[at] = attempt(kernel.add, total, piece)
+    return totals
+
+
+def merge_results(kernels: Sequence[Kernel[Any]], *parts: list[Any]) -> list[Any]:
+    merged = []
+    for kernel, results in zip(kernels, zip(*parts, strict=True), strict=True):
+        failure = next((result for result in results if isinstance(result, Failure)), None)
+        merged.append(failure or reduce(kernel.merge, results))
+    return merged

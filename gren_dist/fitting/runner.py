@@ -1,0 +1,195 @@
+"""The one mechanism that runs fits, alone or by the thousand."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeVar
+
+import psutil
+
+from gren_dist.engines.base import Engine, InlineEngine
+from gren_dist.fitting.dispatch import dispatch
+from gren_dist.fitting.journal import Journal
+from gren_dist.fitting.passes import Passes
+from gren_dist.fitting.steps import Call, Failure, Fork, Job, Request, Scan, attempt
+from gren_dist.store.matrix import Matrix
+
+T = TypeVar("T")
+#: Is told a stage, and how many of its parts are done out of how many.
+Progress = Callable[[str, int, int], None]
+Shape = Literal["auto", "tasks", "together"]
+
+#: A task may use this share of its memory for the matrix, and as much for the fits' own arrays.
+MEMORY_SHARE = 0.25
+#: Beyond this many fits to a read, the read costs nothing beside the arithmetic.
+MAX_TOGETHER = 256
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """Report to nobody."""
+
+
+class Runner:
+    """Runs jobs on one matrix, in one of two shapes.
+
+    If the matrix fits a worker, each job is one *task*. If not, the jobs advance *together* on
+    the driver, and each pass serves all that are waiting for one. No task ever waits for another,
+    so a single thread is enough for either.
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        engine: Engine,
+        progress: Progress = no_progress,
+        journal: Journal | None = None,
+        shape: Shape = "auto",
+    ) -> None:
+        self._matrix, self._engine, self._shape = matrix, engine, shape
+        self._progress, self._journal = progress, journal or Journal()
+        self._passes = Passes(matrix, engine)
+
+    def run(self, job: Job[T]) -> T:
+        """One job's result, with its passes spread over the workers."""
+        ((_, result),) = self._outcomes([job], self._together, "")
+        if isinstance(result, Failure):
+            raise result.error
+        return result
+
+    def fan_out(self, label: str, jobs: Sequence[Job[T]]) -> Iterator[tuple[int, T | Failure]]:
+        """Each job's position and outcome, as they arrive. One that fails does not stop the rest."""
+        run = self._as_tasks if self._prefers_tasks(jobs) else self._together
+        self._progress(label, 0, len(jobs))
+        for done, outcome in enumerate(self._outcomes(jobs, run, label), 1):
+            self._progress(label, done, len(jobs))
+            yield outcome
+
+    def _outcomes(
+        self,
+        jobs: Sequence[Job[T]],
+        run: Callable[[Iterable[tuple[int, Job[T]]], str], Iterator[tuple[int, Any]]],
+        label: str,
+    ) -> Iterator[tuple[int, T | Failure]]:
+        unfinished = []
+        for index, job in enumerate(jobs):
+            if self._journal.has_result(job.key):
+                yield index, self._journal.result(job.key)
+            else:
+                unfinished.append((index, job))
+        for index, outcome in run(unfinished, label):
+            if not isinstance(outcome, Failure):
+                self._journal.finish(jobs[index].key, outcome)
+            yield index, outcome
+
+    def _prefers_tasks(self, jobs: Sequence[Job[Any]]) -> bool:
+        if self._shape != "auto":
+            return self._shape == "tasks"
+        capacity = self._engine.capacity()
+        need = max(self._matrix.nbytes, *(job.memory for job in jobs), 0)
+        # With fewer jobs than slots, splitting by blocks may keep more workers busy.
+        busy = len(jobs) >= min(capacity.slots, len(self._matrix.blocks))
+        return busy and need <= MEMORY_SHARE * capacity.memory
+
+    def _as_tasks(self, jobs: Iterable[tuple[int, Job[T]]], label: str) -> Iterator[tuple[int, Any]]:
+        matrix = self._passes.part(0, len(self._matrix.blocks))
+        orders = ((index, run_fit, (matrix, job)) for index, job in jobs)
+        for index, handle in dispatch(self._engine, orders):
+            yield index, self._engine.fetch(handle)
+
+    def _together(self, jobs: Iterable[tuple[int, Job[T]]], label: str) -> Iterator[tuple[int, Any]]:
+        waiting = list(jobs)[::-1]
+        budget = MEMORY_SHARE * min(
+            psutil.virtual_memory().available, 2 * self._engine.capacity().memory
+        )
+        active: list[_Fit] = []
+        while waiting or active:
+            while waiting and len(active) < MAX_TOGETHER:
+                if active and sum(fit.job.memory for fit in active) + waiting[-1][1].memory > budget:
+                    break
+                active.append(_Fit(*waiting.pop(), self._journal))
+            if asking := [fit for fit in active if fit.request is not None]:
+                # Passes go last, so that every fit that can be is waiting for the same one.
+                turn = min(_turn(fit.request) for fit in asking)
+                served = [fit for fit in asking if _turn(fit.request) == turn]
+                for position, answer in self._answers(served, label):
+                    served[position].resume(answer)
+            yield from ((fit.index, fit.outcome) for fit in active if fit.request is None)
+            active = [fit for fit in active if fit.request is not None]
+
+    def _answers(self, fits: Sequence["_Fit"], label: str) -> Iterator[tuple[int, Any]]:
+        """Serve fits whose requests are all of one kind."""
+        engine = self._engine
+        requests: list[Any] = [fit.request for fit in fits]
+        match requests[0]:
+            case Call(central=True):
+                for at, call in enumerate(requests):
+                    yield at, engine.solve(attempt, call.function, *call.arguments)
+            case Call():
+                orders = ((at, run_call, (call,)) for at, call in enumerate(requests))
+                yield from ((at, engine.fetch(handle)) for at, handle in dispatch(engine, orders))
+            case Fork():
+                yield from enumerate(self._forks(requests, [fit.job.key for fit in fits]))
+            case Scan() as first:
+                stage = f"{label}, a pass for {len(fits)} at once" if label else first.label
+                answers = self._passes.run(requests, lambda *counts: self._progress(stage, *counts))
+                yield from enumerate(answers)
+
+    def _forks(self, forks: Sequence[Fork], parents: Sequence[str]) -> Iterator[Any]:
+        jobs = [
+            replace(job, key=f"{parent}/{job.key}")
+            for parent, fork in zip(parents, forks, strict=True)
+            for job in fork.jobs
+        ]
+        outcomes = dict(self.fan_out(forks[0].label, jobs))
+        in_order = (outcomes.pop(index) for index in range(len(jobs)))
+        for fork in forks:
+            results = [next(in_order) for _ in fork.jobs]
+            yield next((result for result in results if isinstance(result, Failure)), results)
+
+
+class _Fit:
+    """A job under way: waiting for the answer to `request`, or finished with `outcome`."""
+
+    def __init__(self, index: int, job: Job[Any], journal: Journal) -> None:
+        self.index, self.job, self._journal = index, job, journal
+        self.request: Request | None = None
+        self.outcome: Any = None
+        self._steps, self._answered = job.function(*job.arguments), 0
+        self._advance(None)
+        for answer in journal.answers(job.key):
+            self._answered += 1
+            self._advance(answer)
+
+    def resume(self, answer: object) -> None:
+        if isinstance(answer, Failure):
+            self.request, self.outcome = None, answer
+            return
+        self._journal.record(self.job.key, self._answered, answer)
+        self._answered += 1
+        self._advance(answer)
+
+    def _advance(self, answer: object) -> None:
+        step = attempt(self._steps.send, answer)
+        if not isinstance(step, Failure):
+            self.request = step
+        elif isinstance(step.error, StopIteration):
+            self.request, self.outcome = None, step.error.value
+        else:
+            self.request, self.outcome = None, step
+
+
+def _turn(request: Request | None) -> int:
+    match request:
+        case Call():
+            return int(request.central)
+        case Scan():
+            return 3 + (request.axis == "samples")
+    return 2
+
+
+def run_call(call: Call) -> object:
+    return attempt(call.function, *call.arguments)
+
+
+def run_fit(matrix: Matrix, job: Job[T]) -> T | Failure:
+    """A whole job inside one task."""
+    return attempt(Runner(matrix, InlineEngine(), shape="together").run, job)

@@ -1,0 +1,129 @@
+"""How a fit says what it needs next, without knowing who will do it.
+
+A fit is a generator. It yields a request, is sent the answer, and in the end returns its result.
+Since it only asks, a runner can let one read of the data answer many fits, run a whole fit inside
+one task, or replay recorded answers to resume it. For that, a fit must be deterministic, and must
+not change an answer that it is sent.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+from gren_dist.arrays import Values
+from gren_dist.errors import EngineError, StoreError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What a kernel works on: features × samples from `start` on, and its share of `along`."""
+
+    values: Values
+    start: int
+    along: tuple[Values, ...]
+
+
+class Kernel(ABC, Generic[T]):
+    """The work that a pass does on each piece of the matrix, and how results add up."""
+
+    @abstractmethod
+    def __call__(self, piece: Piece) -> T: ...
+
+    @abstractmethod
+    def merge(self, first: T, second: T) -> T:
+        """Combine the results of neighbouring pieces, changing neither."""
+
+    def add(self, total: T, piece: Piece) -> T:
+        """Go on to the next piece within a task. A kernel may override this to work in place."""
+        return self.merge(total, self(piece))
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A pass over the matrix. The arrays of `along` have an entry for each item of the axis."""
+
+    label: str
+    kernel: Kernel[Any]
+    along: tuple[Values, ...]
+    axis: Literal["features", "samples"]
+
+
+@dataclass(frozen=True)
+class Call:
+    """Work that needs no data: in the engine's one central place, or else on any worker."""
+
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
+    central: bool
+
+
+@dataclass(frozen=True)
+class Job(Generic[T]):
+    """A fit that has not started. `key` names it among its siblings, in checkpoints too.
+
+    `memory` is roughly the bytes that it holds between passes.
+    """
+
+    key: str
+    function: Callable[..., "Steps[T]"]
+    arguments: tuple[object, ...]
+    memory: int = 0
+
+
+@dataclass(frozen=True)
+class Fork:
+    """Jobs that do not depend on each other."""
+
+    label: str
+    jobs: Sequence[Job[Any]]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a job or a request gives instead of its result."""
+
+    error: Exception
+
+
+Request = Scan | Call | Fork
+Steps = Generator[Request, Any, T]
+
+
+def scan(label: str, kernel: Kernel[T], *along: Values) -> Steps[T]:
+    """Pass over blocks of features, each with all samples."""
+    answer: T = yield Scan(label, kernel, along, "features")
+    return answer
+
+
+def scan_samples(label: str, kernel: Kernel[T], *along: Values) -> Steps[T]:
+    """Pass over runs of samples, each with all features."""
+    answer: T = yield Scan(label, kernel, along, "samples")
+    return answer
+
+
+def solve(function: Callable[..., T], *arguments: object) -> Steps[T]:
+    answer: T = yield Call(function, arguments, central=True)
+    return answer
+
+
+def task(function: Callable[..., T], *arguments: object) -> Steps[T]:
+    answer: T = yield Call(function, arguments, central=False)
+    return answer
+
+
+def fork(label: str, jobs: Sequence[Job[T]]) -> Steps[list[T]]:
+    answer: list[T] = yield Fork(label, jobs)
+    return answer
+
+
+def attempt(function: Callable[..., T], *arguments: object) -> T | Failure:
+    """Keep one fit's error from ending the others. Trouble with a store or cluster ends them all."""
+    try:
+        return function(*arguments)
+    except (StoreError, EngineError):
+        raise
+    except Exception as error:
+        return Failure(error)

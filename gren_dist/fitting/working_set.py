@@ -1,0 +1,132 @@
+"""The elastic net out of core: solve on a working set, check every feature, add the violators."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.fitting.cohort import Cohort
+from gren_dist.fitting.dense import dense_models
+from gren_dist.fitting.grouping import Multipliers
+from gren_dist.fitting.models import Coefficients, Models
+from gren_dist.fitting.screening import ANCHOR_SPACING, Candidates, Residuals, Screen
+from gren_dist.fitting.settings import Wanted
+from gren_dist.fitting.steps import Steps, scan, task
+from gren_dist.model.elastic_net import Problem, Solution, fit_unpenalized
+from gren_dist.model.path import exact_path, rough_path, search_sizes
+
+#: A working set may hold this many values. Small α on wide data needs more, and goes through the
+#: Gram matrix instead.
+WORKING_SET_VALUES = 2**23
+#: Features this close to entering join the working set too, which saves a round or two.
+NEAR = 0.9
+LABEL = "Elastic net"
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Models on a working set, and the residuals over Nλα of every solution that they rest on."""
+
+    models: Models
+    residuals: Floats
+
+
+def strongest(cohort: Cohort, multipliers: Multipliers, count: int) -> Steps[Candidates]:
+    """The features that pull hardest on the model without any; a score is |xᵀr| / (N √w)."""
+    likelihood = cohort.likelihood
+    residual = likelihood.residual(cohort.u @ fit_unpenalized(cohort.u, likelihood))
+    rows = residual[None] / likelihood.total_weight
+    return (yield from _screen(cohort, multipliers, rows, np.empty(0, np.intp), -1.0, count))
+
+
+def elastic_net(
+    cohort: Cohort, multipliers: Multipliers, alpha: float, wanted: Wanted
+) -> Steps[Models]:
+    n, p = cohort.size, len(multipliers.cells)
+    if alpha == 0 and p > n:
+        return (yield from dense_models(cohort, multipliers, alpha, wanted))
+    batch = max(2 * n, 2 * max(wanted.sizes, default=0), 64)
+    limit = max(WORKING_SET_VALUES // n, 4 * batch)
+    members = yield from strongest(cohort, multipliers, p if p <= 2 * batch else batch)
+
+    # A thinned path finds nearly all the features of the whole one, for a fraction of the work.
+    plans = [wanted]
+    if len(wanted.lambdas) > 2 * ANCHOR_SPACING and p > 2 * batch:
+        thinned = wanted.lambdas[::-ANCHOR_SPACING][::-1]
+        plans.insert(0, Wanted(thinned, exact=False, coefficients=False))
+    while True:
+        w = multipliers.by_cell[multipliers.cells[members.features]]
+        solved = yield from task(solve_working_set, cohort, members, w, alpha, plans[0])
+        if p <= 2 * batch:
+            return solved.models
+        found = yield from _screen(
+            cohort, multipliers, solved.residuals, np.sort(members.features), NEAR, batch
+        )
+        violators = np.count_nonzero(found.scores > 1 + (1e-9 if plans[0].exact else 1e-4))
+        if len(plans) == 1 and not violators:
+            return solved.models
+        if len(plans) > 1 and violators < batch / 4:
+            plans.pop(0)
+        if len(members.features) + len(found.features) > limit and not wanted.sizes:
+            return (yield from dense_models(cohort, multipliers, alpha, wanted))
+        # Members stay in the order of their scores, so that glmnet's rounding does not depend on
+        # the order of the features in the store.
+        members = Candidates(
+            np.concatenate([members.features, found.features]),
+            np.concatenate([members.scores, found.scores]),
+            np.vstack([members.values, found.values]),
+        )
+        batch = max(batch, len(members.features) // 2) if violators == batch else batch
+
+
+def _screen(
+    cohort: Cohort, multipliers: Multipliers, rows: Floats, known: Integers, floor: float, count: int
+) -> Steps[Candidates]:
+    residuals = Residuals.along(rows, cohort.scaling.weights)
+    kernel = Screen(cohort.scaling, multipliers.by_cell, residuals, known, floor, count)
+    return Candidates.best((yield from scan(LABEL, kernel, multipliers.cells)), count)
+
+
+def solve_working_set(
+    cohort: Cohort, members: Candidates, w: Floats, alpha: float, wanted: Wanted
+) -> Solved:
+    scaled, root = cohort.scaling(members.values), np.sqrt(w)
+    x = scaled.centered
+    x *= (scaled.factor / root)[:, None]
+    problem = Problem(x, cohort.u, cohort.likelihood, alpha)
+    solutions: list[Solution] = []
+    others: list[Solution] = []
+    if wanted.lambdas:
+        solutions += (exact_path if wanted.exact else rough_path)(problem, np.array(wanted.lambdas))
+    if wanted.sizes:
+        chosen, others = search_sizes(problem, wanted.sizes)
+        solutions += chosen
+
+    beta = np.array([solution.beta for solution in solutions]) / root
+    gamma = np.array([solution.gamma for solution in solutions])
+    used = np.flatnonzero(beta.any(axis=0))
+    used = used[np.argsort(members.features[used])]
+    beta, scale = beta[:, used], scaled.take(used)
+    held_out = gamma @ cohort.held_out_u.T
+    held_out += beta @ scale.apply(members.values[np.ix_(used, cohort.held_out)])
+    models = Models(
+        np.array([solution.lam for solution in solutions]),
+        np.count_nonzero(beta, axis=1),
+        np.array([cohort.likelihood.deviance(problem.eta(solution)) for solution in solutions]),
+        np.array([problem.freedom(solution) for solution in solutions if wanted.freedom]),
+        held_out,
+        Coefficients(members.features[used], scale, beta, gamma @ cohort.unpenalized.transform.T),
+    )
+    checked = sorted(solutions + others, key=lambda solution: -solution.lam) if alpha else []
+    residuals = [
+        cohort.likelihood.residual(problem.eta(solution)) / cohort.likelihood.penalties(alpha, solution.lam)[0]
+        for solution in checked
+    ]
+    return Solved(
+        models if wanted.coefficients else replace(models, coefficients=None), np.array(residuals)
+    )
+
+
+def working_memory(n_samples: int, n_features: int) -> int:
+    """Roughly the bytes of a working set, with the copies made while it grows."""
+    return 8 * 2 * n_samples * min(n_features, 10 * n_samples)

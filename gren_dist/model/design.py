@@ -1,0 +1,218 @@
+"""How free parameters θ set the multipliers of groups and cells.
+
+A *cell* is a set of features that share their groups in every partition. Each partition gives its
+groups the log multipliers ℓ = Bθ − const, the constant making their size-weighted mean zero, and a
+cell's log multiplier is the sum of its groups' ℓ.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from gren_dist.arrays import Flags, Floats, Integers
+
+#: Beyond this factor from 1 a stiff spring holds a multiplier back. The evidence can keep rising
+#: as a small, useless group's multiplier grows, because that lowers the penalty of all the others.
+MULTIPLIER_LIMIT = 1e4
+STIFFNESS = 100.0
+
+
+@dataclass(frozen=True)
+class Term:
+    """One partition.
+
+    `membership` is cells × groups, and each row sums to one. `basis` is B, or None where every
+    group is free. The first `n_steps` of θ are steps in a monotone sequence, and never negative.
+    """
+
+    membership: sparse.csr_array
+    basis: Floats | None = None
+    n_steps: int = 0
+
+    @classmethod
+    def curve(cls, membership: sparse.csr_array, curves: Floats, direction: int) -> "Term":
+        """The first groups follow a mix of the columns of `curves`, and any others are free.
+
+        With a `direction` of 1 or −1, the weights of successive columns rise or fall.
+        """
+        n_along, n_curves = curves.shape
+        if direction:
+            curves = direction * curves @ np.tri(n_curves, n_curves - 1, k=-1)
+        basis = block_diag(curves, np.eye(membership.shape[1] - n_along))
+        return cls(membership, np.asarray(basis, np.float64), (n_curves - 1) * abs(direction))
+
+    @property
+    def lower(self) -> Floats:
+        """The lower limits of θ."""
+        return np.where(np.arange(self.n_parameters) < self.n_steps, 0.0, -np.inf)
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.membership.shape[1])
+
+    @property
+    def n_parameters(self) -> int:
+        return self.n_groups if self.basis is None else int(self.basis.shape[1])
+
+    def parameters(self, logs: Floats) -> Floats:
+        """The θ that comes nearest to these log multipliers."""
+        if self.basis is None:
+            return logs
+        theta = np.linalg.lstsq(np.column_stack([self.basis, np.ones(len(logs))]), logs)[0][:-1]
+        return np.maximum(theta, self.lower)
+
+
+@dataclass(frozen=True)
+class Design:
+    """All the partitions. Arrays over groups run through one partition after another.
+
+    `sizes` counts the features of each cell that are not constant. `fixed` is a factor in
+    each cell's multiplier that is not estimated. `shrinkage` is the precision of a Gaussian prior
+    on each group's ℓ.
+    """
+
+    terms: tuple[Term, ...]
+    sizes: Floats
+    fixed: Floats
+    shrinkage: Floats | float = 0.0
+
+    @cached_property
+    def membership(self) -> sparse.csr_array:
+        parts = [term.membership for term in self.terms]
+        return sparse.csr_array(sparse.hstack([*parts, sparse.csr_array((len(self.sizes), 0))]))
+
+    @cached_property
+    def partition(self) -> Integers:
+        """Which partition each group is of."""
+        return np.repeat(np.arange(len(self.terms)), [term.n_groups for term in self.terms])
+
+    @cached_property
+    def group_sizes(self) -> Floats:
+        return np.asarray(self.sizes @ self.membership)
+
+    @cached_property
+    def lower(self) -> Floats:
+        """The lower limits of θ."""
+        return np.concatenate([np.empty(0), *(term.lower for term in self.terms)])
+
+    @cached_property
+    def _basis(self) -> sparse.csr_array:
+        bases = (np.eye(0), *(_sparse_basis(term) for term in self.terms))
+        return sparse.csr_array(sparse.block_diag([sparse.coo_array(basis) for basis in bases]))
+
+    @cached_property
+    def _transposes(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        reach = self.membership @ self._basis
+        return self.membership.T.tocsr(), self._basis.T.tocsr(), abs(reach).T.tocsr()
+
+    def split(self, by_group: Floats) -> list[Floats]:
+        return [by_group[self.partition == index] for index in range(len(self.terms))]
+
+    def parameters(self, logs: Floats) -> Floats:
+        parts = map(Term.parameters, self.terms, self.split(logs))
+        return np.concatenate([np.empty(0), *parts])
+
+    def group_logs(self, theta: Floats) -> Floats:
+        """ℓ."""
+        logs: Floats = self._basis @ theta
+        return logs - self._partition_sums(logs * self.group_sizes) / self.sizes.sum()
+
+    def cell_multipliers(self, logs: Floats) -> Floats:
+        """w."""
+        return np.asarray(self.fixed * np.exp(self.membership @ logs))
+
+    def log_prior(self, logs: Floats) -> float:
+        excess = _excess(logs)
+        return -float(STIFFNESS * excess @ excess + (self.shrinkage * logs) @ logs) / 2
+
+    def gradient(self, logs: Floats, by_cell: Floats) -> Floats:
+        """The gradient in θ of the bound plus `log_prior`, from the bound's gradient in log w."""
+        to_groups, to_theta, _ = self._transposes
+        slope = to_groups @ by_cell - STIFFNESS * _excess(logs) - self.shrinkage * logs
+        slope -= self._partition_sums(slope) * self.group_sizes / self.sizes.sum()
+        return np.asarray(to_theta @ slope)
+
+    def curvature(self, logs: Floats, by_cell: Floats, freedom: Floats, n_samples: int) -> Floats:
+        """Roughly the curvature in each θ, from the degrees of freedom that each cell takes.
+
+        For independent features the Fisher information of a group's log multiplier is
+        ½ df² (1/size + 1/n). On wide data that is tiny, and the bound is nearly linear in 1/w,
+        so that its curvature in log w is as large as its gradient.
+        """
+        _, to_theta, reach = self._transposes
+        fisher = (reach @ freedom) ** 2 * (1 / self.reach + 1 / n_samples) / 2
+        springs = STIFFNESS * self.at_limit(logs) + self.shrinkage
+        return np.asarray(fisher + reach @ np.abs(by_cell) + np.abs(to_theta @ springs) + 1e-3)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """How many features each θ acts on, and at least one."""
+        return np.asarray(np.maximum(self._transposes[2] @ self.sizes, 1))
+
+    def m_step(self, theta: Floats, wd: Floats) -> float:
+        """How far the paper's M step would move θ, to first order.
+
+        That step maximises ½ Σ (size · log w − w d) over the cells, with d = λ2 d_g = Σ u s.
+        """
+        gradient = self.gradient(self.group_logs(theta), (self.sizes - wd) / 2)
+        move = np.maximum(2 * gradient / self.reach, self.lower - theta)
+        return float(np.abs(move).max(initial=0))
+
+    @staticmethod
+    def at_limit(logs: Floats) -> Flags:
+        return np.abs(logs) > np.log(MULTIPLIER_LIMIT)
+
+    def shrunken(self, spreads: Floats) -> "Design":
+        """With a prior of these standard deviations on each partition's ℓ.
+
+        A curve over many groups has few parameters, and is pulled in only as hard as those.
+        """
+        shares = [min((term.n_parameters + 1) / term.n_groups, 1) for term in self.terms]
+        return replace(self, shrinkage=(shares / spreads**2)[self.partition])
+
+    def canonical(self, logs: Floats) -> Floats:
+        """The ℓ nearest to zero that gives every cell the same w.
+
+        Nested or repeated partitions fix only the product of their multipliers, and a group of
+        constant features has no effect at all. Groups that follow a basis stay as they are.
+        """
+        logs = np.where(self._free & (self.group_sizes == 0), 0.0, logs)
+        return logs - self._idle @ ((logs * self.group_sizes) @ self._idle)
+
+    @property
+    def ambiguous(self) -> bool:
+        """Whether `canonical` has a choice, beyond moving a constant between partitions."""
+        return self._idle.shape[1] >= max(len(set(self.partition[self._free])), 1)
+
+    @cached_property
+    def _free(self) -> Flags:
+        return np.array([term.basis is None for term in self.terms], dtype=bool)[self.partition]
+
+    @cached_property
+    def _idle(self) -> Floats:
+        """The changes in ℓ that change no w, orthonormal when weighted by the groups' sizes."""
+        groups = np.flatnonzero(self._free & (self.group_sizes > 0))
+        # Shrinkage leaves no choice, and a lone partition has none unless its groups overlap.
+        if np.any(self.shrinkage) or len(set(self.partition[groups])) < 2:
+            return np.empty((len(self.partition), 0))
+        root, chosen = np.sqrt(self.group_sizes[groups]), self.membership[:, groups]
+        overlap = (chosen.T @ (chosen * self.sizes[:, None])).toarray() / np.outer(root, root)
+        values, vectors = np.linalg.eigh(overlap)
+        idle = np.zeros((len(self.partition), np.count_nonzero(values < 1e-10)))
+        idle[groups] = vectors[:, values < 1e-10] / root[:, None]
+        return idle
+
+    def _partition_sums(self, by_group: Floats) -> Floats:
+        return np.asarray(np.bincount(self.partition, by_group)[self.partition], dtype=np.float64)
+
+
+def _sparse_basis(term: Term) -> sparse.csr_array:
+    return sparse.csr_array(sparse.eye_array(term.n_groups) if term.basis is None else term.basis)
+
+
+def _excess(logs: Floats) -> Floats:
+    limit = float(np.log(MULTIPLIER_LIMIT))
+    return logs - np.minimum(np.maximum(logs, -limit), limit)

@@ -1,0 +1,38 @@
+"""A ridge fit that sees its features only through their Gram matrix."""
+
+import numpy as np
+
+from gren_dist.arrays import Floats
+from gren_dist.errors import FitError
+from gren_dist.model.elastic_net import MAX_NEWTON_STEPS
+from gren_dist.model.likelihood import Likelihood
+from gren_dist.model.sample_space import Woodbury
+
+
+def fit_kernel_ridge(
+    k: Floats, offset: Floats, u: Floats, likelihood: Likelihood, a: Floats, gamma: Floats
+) -> tuple[Floats, Floats]:
+    """Minimise Σ loss(offset + Uγ + K a) + ½ aᵀK a by Newton's method, from the given a and γ.
+
+    At the optimum, a is the residual.
+    """
+
+    def evaluate(a: Floats, gamma: Floats) -> tuple[float, Floats]:
+        ka = k @ a
+        eta = offset + u @ gamma + ka
+        return float(likelihood.loss(eta).sum() + a @ ka / 2), eta
+
+    (objective, eta), lower = evaluate(a, gamma), np.tril(k)
+    for _ in range(MAX_NEWTON_STEPS):
+        v = likelihood.curvature(eta)
+        solved = Woodbury.solve(lower.copy(), v, eta - offset + likelihood.residual(eta) / v, u)
+        next_a, next_gamma = solved.a, solved.gamma
+        after, next_eta = evaluate(next_a, next_gamma)
+        # Convergence is quadratic, so what remains after so small a step is rounding.
+        if np.abs(next_eta - eta).max() <= 1e-6 * (likelihood.unit + np.abs(eta).max()):
+            return next_a, next_gamma
+        while after > objective + 1e-10 * (likelihood.unit**2 + abs(objective)):
+            next_a, next_gamma = (a + next_a) / 2, (gamma + next_gamma) / 2
+            after, next_eta = evaluate(next_a, next_gamma)
+        a, gamma, objective, eta = next_a, next_gamma, after, next_eta
+    raise FitError("The ridge fit did not converge; use a larger --lambda.")

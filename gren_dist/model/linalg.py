@@ -1,0 +1,101 @@
+"""The BLAS and LAPACK routines that a fit spends its time in, called without the GIL.
+
+`scipy.linalg.blas` holds the GIL, so threads would take turns and a scheduler would stop answering
+during a solve. NumPy releases it but has no triangular product. SciPy exports the same routines as
+C function pointers, and ctypes releases the GIL around those.
+
+Matrices are in C order, and a symmetric or triangular one lives in its lower triangle. Fortran
+sees the transpose, hence "U" in every call.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from gren_dist.arrays import Floats
+
+
+def add_gram(total: Floats, rows: Floats, factor: float = 1.0) -> None:
+    """Add `factor` · rowsᵀ rows to the lower triangle of `total`."""
+    k, n = rows.shape
+    _require_square(total, n)
+    if k and n:
+        _call("dsyrk", b"U", b"N", n, k, float(factor), rows, n, 1.0, total, n)
+
+
+def apply_lower(lower: Floats, rows: Floats) -> None:
+    """Replace each row x of `rows` by `lower` x."""
+    k, n = rows.shape
+    _require_square(lower, n)
+    if k and n:
+        _call("dtrmm", b"L", b"U", b"T", b"N", n, k, 1.0, lower, n, rows, n)
+
+
+def whiten(matrix: Floats) -> float:
+    """Replace a positive definite S = L Lᵀ by T = L⁻¹, so that S⁻¹ = TᵀT; return log det S.
+
+    The upper triangle is left as it is.
+    """
+    _lapack("dpotrf", matrix, b"U")
+    logdet = 2 * float(np.log(matrix.diagonal()).sum())
+    _lapack("dtrtri", matrix, b"U", b"N")
+    return logdet
+
+
+def square_lower(lower: Floats) -> Floats:
+    """The lower triangle of TᵀT, for a lower triangular T."""
+    product = lower.copy()
+    _lapack("dlauum", product, b"U")
+    return product
+
+
+def diagonal(matrix: Floats) -> Floats:
+    """A view of the diagonal that can be written to."""
+    return matrix.reshape(-1)[:: len(matrix) + 1]
+
+
+def _require_square(matrix: Floats, n: int) -> None:
+    if matrix.shape != (n, n):
+        raise ValueError(f"expected a {n} × {n} matrix, not {matrix.shape}")
+
+
+def _lapack(name: str, matrix: Floats, *flags: bytes) -> None:
+    n = len(matrix)
+    _require_square(matrix, n)
+    status = ctypes.c_int(0)
+    if n:
+        _call(name, *flags, n, matrix, n, status)
+    if status.value:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+
+def _call(name: str, *arguments: bytes | int | float | Floats | ctypes.c_int) -> None:
+    _routine(name)(*map(_by_reference, arguments))
+
+
+def _by_reference(argument: bytes | int | float | Floats | ctypes.c_int) -> object:
+    if isinstance(argument, np.ndarray):
+        if argument.dtype != np.float64 or not argument.flags.c_contiguous:
+            raise ValueError("BLAS needs a float64 array in C order")
+        return ctypes.c_void_p(argument.ctypes.data)
+    if isinstance(argument, bytes):
+        return argument
+    if isinstance(argument, int):
+        return ctypes.byref(ctypes.c_int(argument))
+    if isinstance(argument, float):
+        return ctypes.byref(ctypes.c_double(argument))
+    return ctypes.byref(argument)
+
+
+@cache
+def _routine(name: str) -> Callable[..., None]:
+    exported = vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"]
+    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    signature = get_name(("PyCapsule_GetName", ctypes.pythonapi))(exported[name])
+    address = get_pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(exported[name], signature)
+    routine: Callable[..., None] = ctypes.CFUNCTYPE(None)(address)
+    return routine

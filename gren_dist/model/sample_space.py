@@ -1,0 +1,123 @@
+"""The Gaussian posterior through the Woodbury identity: n × n matrices, and never p × p.
+
+X is n × p and standardised, U holds the unpenalised columns, and h the prior precisions. With the
+likelihood's parabola (ω, κ),
+
+    K = X diag(1/h) Xᵀ      S = K + diag(1/ω)      z = κ/ω
+    M = S⁻¹ − S⁻¹U (UᵀS⁻¹U)⁻¹ UᵀS⁻¹                a = M z
+
+and a feature's posterior follows from q = xᵀM x and r = xᵀa alone. Blocks are features × samples.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.model.likelihood import Parabola
+from gren_dist.model.linalg import add_gram, apply_lower, diagonal, square_lower, whiten
+
+
+@dataclass(frozen=True)
+class Woodbury:
+    """M = TᵀT − WᵀW and a, with T lower triangular; Cᵀ C = (UᵀS⁻¹U)⁻¹ and W = C UᵀS⁻¹.
+
+    `gamma` is the posterior mean of the unpenalised coefficients, and `logdet` is
+    log det S + log det UᵀS⁻¹U.
+    """
+
+    t: Floats
+    w: Floats
+    c: Floats
+    a: Floats
+    gamma: Floats
+    logdet: float
+
+    @classmethod
+    def solve(cls, k: Floats, omega: Floats, z: Floats, u: Floats) -> "Woodbury":
+        """Overwrites `k`, which is K's lower triangle with zeros above."""
+        diagonal(k)[:] += 1 / omega
+        logdet = whiten(k)
+        tu, tz = k @ u, k @ z
+        c = np.zeros((u.shape[1], u.shape[1]))
+        add_gram(c, tu)
+        logdet += whiten(c)
+        basis = c @ tu.T
+        along = basis @ tz
+        return cls(k, basis @ k, c, (tz - along @ basis) @ k, along @ c, logdet)
+
+    def moments(self, block: Floats, factor: Floats) -> tuple[Floats, Floats]:
+        """q and r for the features `block` · `factor`. Overwrites `block`."""
+        thin = block @ np.vstack([self.a, self.w]).T
+        apply_lower(self.t, block)
+        q = np.vecdot(block, block) - np.vecdot(thin[:, 1:], thin[:, 1:])
+        return np.maximum(q, 0) * factor**2, thin[:, 0] * factor
+
+    def covariance(self, prior: Floats, cross: Floats, unpenalized: Floats) -> Floats:
+        """The posterior covariance of Zβ + Vγ, given Z H⁻¹Zᵀ, Z H⁻¹Xᵀ and V, with H = diag(h)."""
+        explained = cross @ self.t.T
+        unknown = unpenalized @ self.c.T - cross @ self.w.T
+        return prior - explained @ explained.T + unknown @ unknown.T
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The Gaussian part F of the evidence lower bound, and the posterior of η.
+
+    For each Gram matrix K_c that went into K, `freedom` is ⟨M, K_c⟩ and `slope` is
+    ½ ⟨M − aaᵀ, K_c⟩, the derivative of F in the log multiplier of K_c's features.
+    """
+
+    value: float
+    eta: Floats
+    variance: Floats
+    freedom: Floats
+    slope: Floats
+    woodbury: Woodbury
+
+
+def evidence(grams: Floats, w: Floats, parabola: Parabola, u: Floats) -> Evidence:
+    """Solve for K = Σ K_c / w_c. `grams` holds the lower triangles, with zeros above."""
+    omega, n = parabola.omega, len(u)
+    z, flat = parabola.kappa / omega, grams.reshape(len(grams), -1)
+    solved = Woodbury.solve(((1 / w) @ flat).reshape(n, n), omega, z, u)
+    eta = z - solved.a / omega
+    value = (parabola.kappa @ eta - solved.logdet - np.log(omega).sum()) / 2 + parabola.offset
+
+    m = square_lower(solved.t)
+    add_gram(m, solved.w, -1)
+    variance = np.maximum(1 - m.diagonal() / omega, 0) / omega
+    # A triangle holds each off-diagonal pair once, so halving the diagonal halves the product.
+    diagonal(m)[:] /= 2
+    freedom = 2 * (flat @ m.reshape(-1)) / w
+    fitted = 2 * (grams @ solved.a) @ solved.a - grams.diagonal(axis1=1, axis2=2) @ solved.a**2
+    return Evidence(float(value), eta, variance, freedom, (freedom - fitted / w) / 2, solved)
+
+
+def add_grams(grams: Floats, block: Floats, factor: Floats, cells: Integers) -> None:
+    """Add the features `block` · `factor` to their cells' Gram matrices. May overwrite `block`."""
+    if (cells[1:] < cells[:-1]).any():
+        order = np.argsort(cells, kind="stable")
+        block, factor, cells = block[order], factor[order], cells[order]
+    block *= factor[:, None]
+    edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1), len(cells)]
+    for start, stop in zip(edges, edges[1:], strict=False):
+        add_gram(grams[cells[start]], block[start:stop])
+
+
+def feature_posterior(q: Floats, r: Floats, h: Floats) -> tuple[Floats, Floats]:
+    """Each feature's posterior mean and variance."""
+    return r / h, _unexplained(q, h) / h
+
+
+def leave_out(q: Floats, r: Floats, h: Floats) -> tuple[Floats, Floats]:
+    """A and B: q and r as they would be without the feature's own part in K.
+
+    At any other precision h′, its posterior has variance 1/(h′ + A) and mean B/(h′ + A).
+    """
+    rest = _unexplained(q, h)
+    return q / rest, r / rest
+
+
+def _unexplained(q: Floats, h: Floats) -> Floats:
+    return np.maximum(1 - q / h, 1e-14)
