@@ -27,6 +27,7 @@ class ReadOptions:
         delimiter: The character between fields, unless another fits a file better.
         decimal: The decimal mark, where numbers such as 1,234 can be read in two ways.
         missing: Further spellings of a missing value.
+        skip_columns: Columns of a matrix that hold no values, such as a description.
         header_line: The line that holds the column names, where that is in doubt.
         sheet: The sheet to read from a workbook that has several.
         element: The object to read from an R data file, or the AnnData layer to read instead of X.
@@ -39,6 +40,7 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     missing: tuple[str, ...] = ()
+    skip_columns: tuple[str, ...] = ()
     header_line: int | None = None
     sheet: str | None = None
     element: str | None = None
@@ -49,8 +51,9 @@ class ReadOptions:
         _check_choice("--orientation", self.orientation, ORIENTATIONS)
         _check_choice("--decimal", self.decimal, (".", ","))
         _check_choice("--dtype", self.dtype, DTYPES)
-        missing = (self.missing,) if isinstance(self.missing, str) else tuple(self.missing)
-        object.__setattr__(self, "missing", missing)
+        for field in ("missing", "skip_columns"):
+            given = getattr(self, field)
+            object.__setattr__(self, field, (given,) if isinstance(given, str) else tuple(given))
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
             if len(delimiter) != 1 or delimiter in '"\r\n':

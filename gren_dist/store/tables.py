@@ -81,7 +81,8 @@ def read_table(path: str | Path, *, options: ReadOptions = DEFAULT_OPTIONS, axis
         layers = as_text(table.text("layer")).fill_null("")
         colon = pa.scalar(":", layers.type)
         ids = as_index([pc.binary_join_element_wise(layers, as_text(ids), colon)])
-    check_names(ids, "sample id" if axis == "samples" else "feature name", table.source)
+    what = "sample id" if axis == "samples" else "feature name"
+    check_names(ids, what, f"The first column of {table.source}")
     return table
 
 

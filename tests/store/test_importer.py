@@ -121,7 +121,7 @@ def test_only_the_wanted_features_matter(csv, turn):
     with open_data(sources, features=["MARCH1", "SEPT2", "absent"]) as store:
         assert [layer.n_features for layer in store.layers] == [2, 0]
         assert_same(as_frame(store), study()[["SEPT2", "MARCH1"]])
-    with pytest.raises(InputError, match="'broken' is not a number"):
+    with pytest.raises(InputError, match="'g8'"):
         load(sources, features=["g8"])
 
 

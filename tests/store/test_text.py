@@ -69,6 +69,7 @@ SPELLINGS = {
         sep=" ", index_label=False, na_rep="NA", quoting=csv.QUOTE_NONNUMERIC
     ),
     "row numbers": lambda f: f.rename_axis("ID").reset_index().to_csv(),
+    "R's row numbers": lambda f: f.rename_axis("ID").reset_index().to_csv(index_label=False),
     "NaN": lambda f: f.to_csv(na_rep="NaN"),
     "#N/A": lambda f: f.to_csv(na_rep="#N/A"),
     "gzip": lambda f: gzip.compress(f.to_csv().encode()),
@@ -144,12 +145,14 @@ def test_one_damaged_byte_is_refused_or_stays_local(tmp_path, at, junk):
         ("sample,a,b\ns1,-Inf,2\n", "line 2, row 's1', column 'a': '-Inf' is not finite"),
         ("sample,a,b\ns1,1e999,2\n", "is not finite"),
         ("sample,a,b\ns1,10²,2\n", "is not a number"),
-        ("sample,a,b\ns1,1,2\ns2,3\ns3,4,5\n", "line 3, has 2 fields where the table has 3"),
-        ("sample,a,b\ns1,1,2\ns2,3,4\ns3,5\n", "line 4, has 2 fields"),
-        ("sample,a,b\ns1,1,2\ns2,3,4\ns3,5,6,7\n", "line 4, has 4 fields"),
+        ("sample,a,b\ns1,1,2\ns2,3\ns3,4,5\n", "line 3, should have 3 fields and has 2"),
+        ("sample,a,b\ns1,1,2\ns2,3,4\ns3,5\n", "line 4, .* and has 2"),
+        ("sample,a,b\ns1,1,2\ns2,3,4\ns3,5,6,7\n", "line 4, .* and has 4"),
         ("sample,a,b\ns1,1,2\n,3,4\n", "line 3, has no id"),
         ("sample,a,,c,d\ns1,1,2,3,4\n", "column 3, which has no name"),
         ("s1,1,2\ns2,3,4\ns3,5,6\n", "line 1, does not look like a header"),
+        ("g1,g2,g3\n0.5,1,2\n1.5,3,4\n", "'g1', seems to hold values"),
+        ("gene,about,s1\ng1,kinase,1\ng2,ligase,2\n", "'about': .* --skip-columns"),
         ("a,b\ns1,1,\ns2,3,\n", "one field short"),
         ("sample,a,b\ns1,1,2,3\ns2,4,5,6\n", "one field short"),
         ('sample,a\n"s1,1\ns2,2\n', "line 2, opens a quote"),
@@ -179,6 +182,7 @@ def test_a_fault_is_named_with_its_place(tmp_path, content, message):
         ('sample,a,b\ns1,"1,234.5","1,000,000"', {}, [1234.5, 1e6]),
         ("sample,a,b\ns1,−1.5,+２", {}, [-1.5, 2]),
         ("sample,a,b\ns1,-999,?", {"missing": ("-999", "?")}, [np.nan, np.nan]),
+        ("sample,a,site,b\ns1,1,x,2\n# a note,,,", {"skip_columns": "site"}, [1, 2]),
         ("sample:a:b\ns1:1:2", {"delimiter": ":"}, [1, 2]),
         ("sample,a,b\ns1,1,2,\n", {}, [1, 2]),
         ("mass,7.5,8.5\ns1,1,2\n", {"header_line": 1}, [1, 2]),
@@ -204,6 +208,7 @@ def test_a_last_row_is_dropped_as_sums_only_if_it_is_that(tmp_path, notes):
     text = "gene,s1,s2\ng1,1,2\ng2,3,4\nTotal,4,"
     assert list(load(save(tmp_path, text + "6")).columns) == ["g1", "g2"]
     assert "a row of sums" in notes.text
+    assert list(read_table(save(tmp_path, text), axis="features").text("s1")) == ["1", "3"]
     assert list(load(save(tmp_path, text + "7")).columns) == ["g1", "g2", "Total"]
 
 

@@ -51,6 +51,7 @@ class Frame:
     def to_grid(self, reading: Reading) -> Grid:
         id_column, others = self._layout(not any(map(pa.types.is_floating, self.types)))
         rows = None if id_column is None else self._ids(id_column)
+        others = [at for at in others if self.names[at] not in reading.options.skip_columns]
         if reading.wanted is not None:
             # At prediction a column of text is no fault unless it is one of the features.
             wanted = self._names(others).isin(reading.wanted)
@@ -108,8 +109,8 @@ class Frame:
         kind = self.types[at]
         if not _is_numeric(kind):
             raise InputError(
-                f"{self.source}: the column {self.names[at]!r} does not hold numbers; remove it "
-                "or convert it."
+                f"{self.source}: the column {self.names[at]!r} does not hold numbers; convert "
+                "it, or leave it out with --skip-columns."
             )
         if pa.types.is_boolean(kind) or pa.types.is_null(kind):
             return np.dtype(np.int8)

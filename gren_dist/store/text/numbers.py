@@ -32,7 +32,7 @@ def explain(cell: str) -> str:
         return f"{cell!r} can be read in two ways; state the decimal mark with --decimal."
     if re.match(PLAIN_NUMBER, cell.replace(",", ".")):
         return f"{cell!r} has another decimal mark than the other numbers; use one throughout."
-    return f"{cell[:60]!r} is not a number; correct it, or name it with --missing."
+    return f"{cell[:60]!r} is not a number; correct it, or if it marks a gap, pass it to --missing."
 
 
 class NumberReader:
