@@ -62,9 +62,10 @@ def check_names(names: pd.Index, what: str, source: str) -> None:
     empty = np.flatnonzero(names.isna() | (names == ""))
     if len(empty):
         raise InputError(f"{source} has an empty {what} at position {empty[0] + 1:,}; fill it in.")
-    # An index would keep a hash table of Python strings, several times the size of the names.
-    if len(pc.unique(as_text(names))) < len(names):
-        repeated = names[pd.Series(names).duplicated().to_numpy()].unique()
+    # A hash table would take several times the memory of the names.
+    ordered = as_text(names).sort()
+    repeated = ordered[1:].filter(pc.equal(ordered[1:], ordered[:-1])).unique().to_pylist()
+    if repeated:
         raise InputError(
             f"{source} has duplicate {what}s ({listing(repeated)}); rename or remove the repeats."
         )

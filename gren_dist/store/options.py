@@ -16,7 +16,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settings for reading data. Each field is the command-line flag of the same name.
+    """Settings for reading data. Each field has a command-line flag that is named after it.
 
     One set serves all the files of a command, which need not be spelled alike. So an option about
     spelling settles only what a file leaves open, and what the file itself shows comes first.

@@ -16,6 +16,7 @@ from gren_dist.store.text.numbers import PLAIN_NUMBER, NumberReader, blank_missi
 from gren_dist.store.text.sheet import Columns
 
 _FORMULA = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
+_NUMBER_START = r"^\PL"
 _NUMBER_LIKE = r"^[-+−]?([\d.,' ]*\d|[iI]nf)([eE][-+]?\d+)?$"
 
 
@@ -39,6 +40,8 @@ class Table:
         Numbers with a few words among them are an error: as labels they would be a silent misread.
         """
         cells = self._cells(column)
+        if pc.any(pc.match_substring_regex(cells, _NUMBER_START)).as_py() is False:
+            return self._series(cells, column)
         numbers, bad = NumberReader(self._options, self._content.delimiter).read(cells)
         if not bad.any():
             return pd.Series(numbers, index=self.ids, name=column)

@@ -1,49 +1,24 @@
 """Stores on an S3 server that runs on loopback."""
 
 import logging
-import os
 import pickle
 import uuid
 
 import numpy as np
 import pytest
-import s3fs
-from moto.server import ThreadedMotoServer
 
 from gren_dist.errors import InputError, StoreError
 from gren_dist.store.importer import import_data
 from gren_dist.store.writer import write_store
 from gren_dist.store.zarr_store import is_store, open_store
+from tests.store.s3_server import SECRET, s3_server
 from tests.store.studies import FEATURES, SAMPLES, as_frame, assert_same, save, study
-
-SECRET = "made-up-secret"
 
 
 @pytest.fixture(scope="module")
 def s3():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "AWS_ACCESS_KEY_ID": "made-up-key",
-        "AWS_SECRET_ACCESS_KEY": SECRET,
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "no_proxy": "127.0.0.1",
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_S3"))]:
-            patch.delenv(name)
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        s3fs.S3FileSystem.clear_instance_cache()
-        files = s3fs.S3FileSystem(use_listings_cache=False)
-        files.mkdir("studies")
+    with s3_server() as files:
         yield files
-    s3fs.S3FileSystem.clear_instance_cache()
-    server.stop()
 
 
 @pytest.fixture

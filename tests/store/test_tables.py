@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gren_dist.errors import InputError
+from gren_dist.store.options import ReadOptions
 from gren_dist.store.tables import read_table, write_csv
 from tests.store.studies import save
 
@@ -76,6 +77,20 @@ def test_free_text_does_not_disturb_a_table(table):
     found = table('id,genes,note\nc1,A;B,"two\nlines"\n#2,C;D,5" wide\nc3,E;F,\n', "features")
     assert list(found.ids) == ["c1", "#2", "c3"]
     assert found.text("note").dropna().tolist() == ["two\nlines", '5" wide']
+
+
+def test_ids_may_look_like_comments(table):
+    found = table("A title\n,y,z\n#1,0,a\n#2,1,b\n#3,1,c\n")
+    assert (list(found.ids), found.columns) == (["#1", "#2", "#3"], ["y", "z"])
+
+
+def test_the_header_line_tells_a_title_from_a_short_header(tmp_path):
+    path = save(tmp_path, "A title\ncode,note\ns1,one\ns2,two\n")
+    assert read_table(path, options=ReadOptions(header_line=2), axis="samples").columns == ["note"]
+
+
+def test_a_column_without_a_name_is_passed_over(table):
+    assert table("code,y,\ns1,0,redo\ns2,1,\ns3,1,late\n").columns == ["y"]
 
 
 def test_a_table_may_hold_nothing_but_ids(table):

@@ -37,6 +37,12 @@ def test_a_store_describes_itself(store):
     assert_same(as_frame(store), study())
 
 
+def test_a_store_of_the_first_release_still_opens(store):
+    kept = open_store(Path(__file__).parent / "fixtures" / "version-1.zarr")
+    assert_same(as_frame(kept), study())
+    assert kept.fingerprint == store.fingerprint
+
+
 def test_zarr_itself_reads_a_store(store):
     root = zarr.open_group(store.path, mode="r")
     layer = root[root.attrs["layers"][0]["key"]]

@@ -110,7 +110,7 @@ class Frame:
         if not _is_numeric(kind):
             raise InputError(
                 f"{self.source}: the column {self.names[at]!r} does not hold numbers; convert "
-                "it, or leave it out with --skip-columns."
+                "it, or leave it out with --skip-column."
             )
         if pa.types.is_boolean(kind) or pa.types.is_null(kind):
             return np.dtype(np.int8)

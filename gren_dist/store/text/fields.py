@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 from gren_dist.errors import InputError
@@ -55,9 +55,11 @@ def split_rows(path: Path, lines: Iterator[Line], stated: str | None) -> tuple[s
 def _find_delimiter(lines: list[str], stated: str | None, spaces: bool) -> str:
     """The delimiter that gives the most lines the same number of fields."""
     filled = [line for line in lines if line.strip()]
-    filled = [line for line in filled if not line.startswith(COMMENT_MARKS)] or filled
+    filled = list(dropwhile(lambda line: line.startswith(COMMENT_MARKS), filled)) or filled
     bare = [_QUOTED.sub("q", line) for line in filled]
-    scores = {mark: _agreement(bare, mark) for mark in _DELIMITERS}
+    # A space competes with the others only after a quoted id, which is how R writes.
+    as_r_writes = filled and re.match(r'"[^"]*" [^ \t;,|]', filled[-1])
+    scores = {mark: _agreement(bare, mark) for mark in _DELIMITERS + (" " if as_r_writes else "")}
     best = max(scores, key=scores.__getitem__)
     # The stated one may be meant for another file of the command, and occur here inside fields.
     if stated and _agreement(bare, stated) >= max(scores[best], 1):
@@ -74,7 +76,8 @@ def _agreement(lines: list[str], delimiter: str) -> float:
         return 0
     first = widths.index(width)
     short_header = first > 0 and widths[first - 1] == width - 1
-    return widths.count(width) + 0.5 * short_header
+    # A header that is one field short counts for less, the more so if it has just one.
+    return widths.count(width) + short_header * (0.75 if width > 2 else 0.5)
 
 
 def _rows(path: Path, lines: Iterator[Line], delimiter: str) -> Iterator[Line]:

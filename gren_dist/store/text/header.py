@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import dropwhile
 
 import pandas as pd
 import pyarrow as pa
@@ -100,15 +101,17 @@ def find_header(source: str, first_rows: Sequence[Line], stated_line: int | None
             "save the table with features in rows, or split it into layers."
         )
     table = _Table(rows)
-    at = next((at for at in range(len(rows) - 1) if table.is_header(at)), None)
-    if at is None or table.is_doubtful(at):
-        doubted = rows[at or 0].line
-        at = next((at for at, row in enumerate(rows[:-1]) if row.line == stated_line), None)
-        if at is None:
-            raise InputError(
-                f"{source}, line {doubted:,}, does not look like a header with a name for every "
-                "column; correct or add the header, or give its line with --header-line."
-            )
+    found = next((at for at in range(len(rows) - 1) if table.is_header(at)), None)
+    stated = next((at for at, row in enumerate(rows[:-1]) if row.line == stated_line), None)
+    if found is not None and not table.is_doubtful(found):
+        at = stated if stated is not None and table.could_replace(stated, found) else found
+    elif stated is not None:
+        at = stated
+    else:
+        raise InputError(
+            f"{source}, line {rows[found or 0].line:,}, is not clearly a header with a name for "
+            "every column; correct or add the header, or give its line with --header-line."
+        )
     if at:
         logger.info(f"{source}: skipped the text above the header on line {rows[at].line:,}.")
     return table.header(source, at)
@@ -119,7 +122,7 @@ class _Table:
 
     def __init__(self, rows: list[_Row]) -> None:
         self.rows = rows
-        plain = [row for row in rows if not row.is_comment] or rows
+        plain = list(dropwhile(lambda row: row.is_comment, rows)) or rows
         self.width = usual_width([row.width for row in plain])
         self.body = [row for row in plain[len(plain) // 2 :] if row.width == self.width]
         self.extent = max(row.extent for row in self.body)
@@ -128,7 +131,8 @@ class _Table:
 
     def is_header(self, at: int) -> bool:
         row, below = self.rows[at], self.rows[at + 1]
-        named = sum(bool(row.cells[column]) for column in self.used[1:])
+        columns = self.used[1:]
+        named = sum(bool(row.cells[column]) for column in columns) / len(columns) if columns else 1
         if row.is_comment:
             # Some programs put a comment mark before the header itself.
             fits = row.width == self.width and row.extent >= self.extent
@@ -136,20 +140,30 @@ class _Table:
                 return False
             return self._has_id_heading(at) or all(self._votes(at + 1))
         if row.width == self.width - 1 and row.extent >= self.extent - 1:
-            return below.width == self.width and not self._reads_as_names(at + 1)
-        if self._has_id_heading(at) and named >= len(self.used[1:]) * 2 / 3:
+            return below.width == self.width and not self._is_title(at)
+        if self._has_id_heading(at) and named >= 2 / 3:
             return True
-        if row.width < self.width or row.extent > self.width or named < len(self.used[1:]):
+        if row.width < self.width or row.extent > self.width:
             return False
+        if named < 1:
+            return named >= 1 / 2 and self._reads_as_data(at + 1)
         return not self._is_above_header(at)
 
     def is_doubtful(self, at: int) -> bool:
-        """Whether the row could as well be data, in a table whose header is absent or broken."""
+        """Whether this row could as well be data, or the next as well be the header."""
         row = self.rows[at]
-        if row.width == self.width - 1 or self._has_id_heading(at):
+        if self._has_id_heading(at) and row.width >= self.width:
             return False
-        votes = self._votes(at)
-        return bool(row.cells[self.id_column] and votes) and all(votes)
+        if self._has_id_heading(at + 1):
+            return True
+        return (
+            row.width >= self.width and bool(row.cells[self.id_column]) and self._reads_as_data(at)
+        )
+
+    def could_replace(self, stated: int, found: int) -> bool:
+        """Whether a stated header line suits this table: it may be meant for another file."""
+        suits = self.rows[stated].extent >= self.extent and not self._reads_as_data(stated)
+        return suits and not self._has_id_heading(found)
 
     def header(self, source: str, at: int) -> Header:
         row, data = self.rows[at], self.rows[at + 1 :]
@@ -188,23 +202,40 @@ class _Table:
     def _has_id_heading(self, at: int) -> bool:
         return is_id_heading(self.rows[at].cells[self.id_column])
 
+    def _is_title(self, at: int) -> bool:
+        """Whether a row that is one field short is a title, and not the header that R writes."""
+        if self.rows[at + 1].after_blank:
+            return self._has_id_heading(at + 1) or not self._reads_as_data(at + 1)
+        # A label can be rare, so it is evidence only against a title of a single field.
+        return self._reads_as_names(at + 1, by_labels=self.width == 2)
+
     def _is_above_header(self, at: int) -> bool:
         """Whether a row as wide as the table is a note or a row of group names all the same."""
         if self._has_id_heading(at + 1):
-            return True
+            return not self._reads_as_data(at + 1)
+        if not self.rows[at].cells[self.id_column]:
+            return False
         for later in range(at + 1, min(at + 20, len(self.rows) - 1)):
             if self.rows[later].after_blank:
                 above_is_data = later - 1 > at and any(self._votes(later - 1))
-                sure = self._has_id_heading(later)
-                return sure or (self._reads_as_names(later) and not above_is_data)
+                sure = self._has_id_heading(later) or not above_is_data
+                return sure and self._reads_as_names(later)
         return False
 
-    def _reads_as_names(self, at: int) -> bool:
+    def _reads_as_data(self, at: int) -> bool:
         votes = self._votes(at)
-        unlike_data = sum(votes) < len(votes) / 2
-        return self._has_id_heading(at) or not self.rows[at].cells[self.id_column] or unlike_data
+        return bool(votes) and all(votes)
 
-    def _votes(self, at: int) -> list[bool]:
+    def _reads_as_names(self, at: int, by_labels: bool = True) -> bool:
+        if not self.rows[at].cells[self.id_column]:
+            return True
+        if self._has_id_heading(at):
+            # A feature can be called 'Protein' too.
+            return not self._reads_as_data(at)
+        votes = self._votes(at, by_labels)
+        return sum(votes) < len(votes) / 2
+
+    def _votes(self, at: int, by_labels: bool = True) -> list[bool]:
         """For each column of numbers or of repeated labels, whether this row's cell is like it."""
         later = [row for row in self.rows[at + 1 :] if row.width == self.width]
         votes = []
@@ -215,7 +246,7 @@ class _Table:
                 continue
             if sum(bool(_NUMERIC.fullmatch(other)) for other in others) > len(others) / 2:
                 votes.append(cell in MISSING or bool(_NUMERIC.fullmatch(cell)))
-            elif len(set(others)) <= len(others) / 2:
+            elif by_labels and len(set(others)) <= len(others) / 2:
                 votes.append(cell in MISSING or cell in others)
         return votes
 

@@ -156,7 +156,7 @@ class Sheet:
                 row, column = divmod(at := int(bad.argmax()), len(columns))
                 problem = explain(cells[at].as_py().strip())
                 if len(bad) > 1 and bad[:, column].all() and "--missing" in problem:
-                    problem = "this column holds text; leave it out with --skip-columns."
+                    problem = "this column holds text; leave it out with --skip-column."
                 raise InputError(
                     f"{self._source}, line {batch.lines[row]:,}, row {batch.ids[row].as_py()!r}, "
                     f"column {columns[column]!r}: {problem}"
