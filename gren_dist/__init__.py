@@ -1,1 +1,11 @@
-"""Group-adaptive elastic net for very wide data."""
+"""Group-adaptive elastic net for very wide data.
+
+The names in `__all__` are the public interface, and every submodule is private. Each name loads
+when it is first used, so that the command line and a cluster's workers start quickly.
+"""
+
+import lazy_loader
+
+from gren_dist.version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -21,6 +21,23 @@ def shared_data():
     beside = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("GREN_DIST_DATA", beside))
     if not (folder / "reference.json").exists():
-        stop = pytest.fail if os.environ.get("GREN_DIST_NO_SKIPS") else pytest.skip
-        stop(f"the public studies are not in {folder}; GREN_DIST_DATA names their folder")
+        pytest.skip(f"the public studies are not in {folder}; GREN_DIST_DATA names their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def isolated():
+    """For tests that start Ray, which probes public and cloud metadata addresses."""
+    if not (os.environ.get("GREN_DIST_ISOLATED") or os.environ.get("GREN_DIST_ALLOW_NETWORK")):
+        pytest.skip(
+            "this needs a loopback-only network namespace: use `make test` on Linux, or set "
+            "GREN_DIST_ALLOW_NETWORK=1 to run it without one"
+        )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("GREN_DIST_NO_SKIPS"):
+        report.outcome = "failed"
+    return report

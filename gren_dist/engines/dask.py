@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator
@@ -13,7 +14,7 @@ from typing import Any, TypeVar
 
 import dask
 import psutil
-from distributed import Client, KilledWorker, LocalCluster, wait
+from distributed import Client, KilledWorker, LocalCluster
 from distributed.comm.core import CommClosedError
 
 from gren_dist.engines.base import Capacity, Engine, Handle
@@ -33,6 +34,7 @@ class DaskEngine(Engine):
     def __init__(self, options: EngineOptions) -> None:
         self._options = options
         self._checked: set[str] = set()
+        self._news = threading.Event()
         self._capacity, self._counted_at = Capacity(0, 0), -POLL_SECONDS
         self.remote = options.address is not None or not isinstance(options.engine, str)
         with ExitStack() as stack:
@@ -83,7 +85,7 @@ class DaskEngine(Engine):
     def _await_workers(self) -> dict[str, dict[str, Any]]:
         deadline = time.monotonic() + self._options.timeout
         while True:
-            if self.client.status != "running":
+            if self.client.scheduler is None or self.client.status != "running":
                 raise CommClosedError
             # The client's own summary is cached, and lists only the first few workers.
             workers: dict[str, dict[str, Any]] = self.client.sync(
@@ -104,22 +106,25 @@ class DaskEngine(Engine):
         if len(data) <= PIECE_BYTES:
             return self.submit(_unpickle, data)
         starts = range(0, len(data), PIECE_BYTES)
-        return self.submit(_unpickle, *(self.submit(bytes, data[at : at + PIECE_BYTES]) for at in starts))
+        return self.submit(
+            _unpickle, *(self.submit(bytes, data[at : at + PIECE_BYTES]) for at in starts)
+        )
 
     def submit(self, function: Callable[..., object], *arguments: object) -> Handle:
         key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
         # A task's own slice of a per-feature array is no mistake, whatever its size.
         large = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
         with large, self._explaining():
-            return self.client.submit(function, *arguments, key=key)
+            future = self.client.submit(function, *arguments, key=key)
+        future.add_done_callback(lambda _: self._news.set())
+        return future
 
     def wait(self, handles: Collection[Handle]) -> list[Handle]:
         with self._explaining():
             while not (done := [future for future in handles if future.done()]):
-                try:
-                    wait(list(handles), POLL_SECONDS, return_when="FIRST_COMPLETED")
-                except TimeoutError:
+                if not self._news.wait(POLL_SECONDS):
                     self.capacity()
+                self._news.clear()
             for future in done:
                 if future.status in ("error", "cancelled"):
                     future.result()
@@ -129,7 +134,7 @@ class DaskEngine(Engine):
         with self._explaining():
             while True:
                 try:
-                    return self.client.sync(handle._result, callback_timeout=self._options.timeout)
+                    return handle.result(timeout=max(self._options.timeout, 60))
                 except TimeoutError:
                     # The result was lost with its worker, and waits to be computed again.
                     self.capacity()
@@ -172,7 +177,9 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
     """Single-threaded worker processes that listen on loopback only."""
     # Dask sets the workers' environment by writing it into this process's own.
     before = dict(os.environ)
-    environment = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in WORKER_ENVIRONMENT.items()}
+    environment = {
+        f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in WORKER_ENVIRONMENT.items()
+    }
     try:
         with (
             dask.config.set(environment),
@@ -180,7 +187,7 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
-                # Even without a dashboard, the scheduler serves HTTP, by default on every interface.
+                # Even with no dashboard the scheduler serves HTTP, by default on every interface.
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 worker_dashboard_address=None,
@@ -189,7 +196,9 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
         ):
             yield cluster
     finally:
-        for name in dask.config.get("distributed.nanny.pre-spawn-environ").keys() | WORKER_ENVIRONMENT:
+        for name in (
+            dask.config.get("distributed.nanny.pre-spawn-environ").keys() | WORKER_ENVIRONMENT
+        ):
             if name in before:
                 os.environ[name] = before[name]
             else:

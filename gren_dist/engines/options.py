@@ -27,6 +27,10 @@ class EngineOptions:
     address: str | None = None
     solve_on: str = "scheduler"
     timeout: float = 60.0
+    cluster: Any = None
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.engine, str) and self.engine not in ENGINES:

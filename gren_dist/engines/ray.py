@@ -2,7 +2,6 @@
 
 import logging
 import os
-import pickle
 import socket
 import time
 from collections.abc import Callable, Collection, Iterator

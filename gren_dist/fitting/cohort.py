@@ -80,7 +80,7 @@ class Samples:
         )
 
     def folds(self, split: Split, count: int, rng: np.random.Generator) -> list[Split]:
-        """Stratified folds of the training samples: each class is shuffled and dealt out in turn."""
+        """Stratified folds of the training samples: each class is shuffled and dealt out."""
         rows = rng.permutation(split.training)
         rows = rows[np.argsort(self.likelihood.take(rows).strata, kind="stable")]
         count = min(count, len(rows))

@@ -63,7 +63,9 @@ class FindActive(Kernel[Active]):
         add_gram(total.gram, x)
         excess = np.abs(pull[active]) - self.l1
         signed_sum = total.signed_sum + np.sign(pull[active]) @ x
-        return Active(total.gram, signed_sum, total.count + len(x), total.excess + excess @ excess)
+        return Active(
+            total.gram, signed_sum, total.count + len(x), total.excess + float(excess @ excess)
+        )
 
     def merge(self, first: Active, second: Active) -> Active:
         return Active(
@@ -157,12 +159,16 @@ def dense_models(
     return Models(lambdas, sizes, deviance, np.array(freedom), held_out, coefficients)
 
 
-def _find_active(cohort: Cohort, multipliers: Multipliers, residual: Floats, l1: float) -> Steps[Active]:
+def _find_active(
+    cohort: Cohort, multipliers: Multipliers, residual: Floats, l1: float
+) -> Steps[Active]:
     kernel = FindActive(cohort.scaling, cohort.held_out, multipliers.by_cell, residual, l1)
     return (yield from scan(LABEL, kernel, multipliers.cells))
 
 
-def _newton(cohort: Cohort, multipliers: Multipliers, l1: float, l2: float, dual: Dual) -> Steps[Dual]:
+def _newton(
+    cohort: Cohort, multipliers: Multipliers, l1: float, l2: float, dual: Dual
+) -> Steps[Dual]:
     accepted, lowest, trial = dual.residual, np.inf, dual.residual
     for _ in range(MAX_PASSES):
         active = yield from _find_active(cohort, multipliers, trial, l1)

@@ -16,13 +16,15 @@ TASKS_PER_SLOT = 2
 def dispatch(
     engine: Engine, orders: Iterable[Order[Tag]], urgent: list[Order[Tag]] | None = None
 ) -> Iterator[tuple[Tag, Handle]]:
-    """Yield tasks as they finish. Meanwhile the caller may add orders to `urgent`; those go first."""
+    """Yield tasks as they finish. Orders that the caller adds to `urgent` meanwhile go first."""
     waiting = iter(orders)
     running: dict[Handle, Tag] = {}
     try:
         while True:
             room = TASKS_PER_SLOT * engine.capacity().slots
-            while len(running) < room and (order := urgent.pop() if urgent else next(waiting, None)):
+            while len(running) < room and (
+                order := urgent.pop() if urgent else next(waiting, None)
+            ):
                 tag, function, arguments = order
                 running[engine.submit(function, *arguments)] = tag
             if not running:

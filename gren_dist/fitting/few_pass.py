@@ -103,7 +103,9 @@ class UpdateSpreads(Kernel[Update]):
         return total
 
     def merge(self, first: Update, second: Update) -> Update:
-        return Update(first.spreads + second.spreads, first.grams + second.grams, first.wd + second.wd)
+        return Update(
+            first.spreads + second.spreads, first.grams + second.grams, first.wd + second.wd
+        )
 
 
 def few_pass(grams: Floats, setup: Setup, passes: int) -> Steps[FixedPoint]:

@@ -122,7 +122,9 @@ def fit(samples: Samples, split: Split, recipe: Recipe) -> Steps[Fit]:
     )
 
 
-def _nets(cohort: Cohort, multipliers: Multipliers, method: Method, outputs: Outputs) -> Steps[Nets]:
+def _nets(
+    cohort: Cohort, multipliers: Multipliers, method: Method, outputs: Outputs
+) -> Steps[Nets]:
     models = path = None
     at = (method.lam,) if outputs.at_lambda and method.lam is not None else ()
     if at or outputs.sizes:

@@ -27,7 +27,9 @@ def joint(
     cells, n_cells, likelihood = setup.cells, len(design.sizes), cohort.likelihood
     cuts = [len(design.lower), len(setup.initial_point())]
     start = np.append(setup.initial_point(), np.full(len(cells), np.log(prior.initial_spread)))
-    lower = np.concatenate([design.lower, np.zeros(cuts[1] - cuts[0]), np.full(len(cells), -np.inf)])
+    lower = np.concatenate(
+        [design.lower, np.zeros(cuts[1] - cuts[0]), np.full(len(cells), -np.inf)]
+    )
     ascent = Ascent(start, lower, depth=min(max(MEMORY_VALUES // (2 * len(start)), 5), 30))
     # A constant feature keeps its prior, for which w·d = 1, but is not among its cell's size.
     constant = np.bincount(cells, minlength=n_cells) - design.sizes
@@ -51,7 +53,9 @@ def joint(
         probe = Probe(
             found.value + design.log_prior(logs) + prior.bound(spread),
             np.concatenate([design.gradient(logs, by_cell), state_slope, spread_slope]),
-            np.concatenate([design.curvature(logs, by_cell, freedom, cohort.size), state_bend, spread_bend]),
+            np.concatenate(
+                [design.curvature(logs, by_cell, freedom, cohort.size), state_bend, spread_bend]
+            ),
         )
         if ascent.tell(probe):
             trace.append(Pass(passes, probe.value, logs))

@@ -43,24 +43,27 @@ class FolderJournal(Journal):
     `identity` maps the names of the run's inputs to digests. A run resumes only if all agree.
     """
 
-    def __init__(self, folder: Path, identity: dict[str, str], resume: bool) -> None:
+    def __init__(self, folder: Path, identity: dict[str, str]) -> None:
         self.folder = folder
         identity = {"version of gren-dist": __version__, **identity}
         if not (folder / MANIFEST).exists():
-            manifest = {"format": "gren-dist-checkpoint", "version": FORMAT_VERSION, "run": identity}
-            with atomic_output(folder, folder.is_dir() and not any(folder.iterdir()), MANIFEST) as draft:
+            manifest = {
+                "format": "gren-dist-checkpoint",
+                "version": FORMAT_VERSION,
+                "run": identity,
+            }
+            if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+                raise InputError(f"{folder} is in the way of the checkpoint; move or rename it.")
+            with atomic_output(folder, True, MANIFEST) as draft:
                 (draft / MANIFEST).write_text(json.dumps(manifest, indent=2))
             return
-        if not resume:
-            raise InputError(
-                f"{folder} holds an unfinished run; continue it with --resume, or delete that "
-                "folder to start again."
-            )
         try:
             before = json.loads((folder / MANIFEST).read_text())["run"]
         except (ValueError, KeyError) as error:
             raise StoreError(f"{folder} is damaged; delete it to start again.") from error
-        if changed := [name for name in identity | before if identity.get(name) != before.get(name)]:
+        if changed := [
+            name for name in identity | before if identity.get(name) != before.get(name)
+        ]:
             raise InputError(
                 f"The run in {folder} cannot be resumed, as this differs: {listing(changed)}; "
                 "repeat the earlier command, or delete that folder to start again."
@@ -69,9 +72,6 @@ class FolderJournal(Journal):
     @property
     def is_empty(self) -> bool:
         return next(self.folder.rglob("*.npz"), None) is None
-
-    def remove(self) -> None:
-        shutil.rmtree(self.folder)
 
     def has_result(self, key: str) -> bool:
         return self._path("finished", key).with_suffix(".npz").exists()
@@ -95,6 +95,12 @@ class FolderJournal(Journal):
 
     def _path(self, kind: str, key: str) -> Path:
         return self.folder / kind / hashlib.sha256(key.encode()).hexdigest()[:32]
+
+
+def discard_checkpoint(folder: Path) -> None:
+    """Remove a checkpoint, and nothing that is not one."""
+    if (folder / MANIFEST).exists():
+        shutil.rmtree(folder)
 
 
 def _write(path: Path, value: object) -> None:

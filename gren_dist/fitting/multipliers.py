@@ -53,6 +53,7 @@ class Estimate:
     logs: Floats
     by_cell: Floats
     sizes: Floats
+    n_varying: int
     ambiguous: bool
     excess_variance: float
     shrinkage: Floats
@@ -95,7 +96,10 @@ def estimate_multipliers(
     elif route == "one_gram":
         iterate, passes = partial(joint, in_sample_space), 1
     else:
-        iterate, passes = partial(joint, partial(in_feature_space, (yield from feature_scale(cohort)))), 2
+        iterate, passes = (
+            partial(joint, partial(in_feature_space, (yield from feature_scale(cohort)))),
+            2,
+        )
 
     prior = Prior.matching(cohort.likelihood, method.alpha, lam)
     cap = cohort.likelihood.variance_cap / totals.variance.sum()
@@ -106,7 +110,9 @@ def estimate_multipliers(
     setup = Setup(cohort, grouping.cells, design, prior, method, grouping.start, variance)
 
     if method.start_from_ridge and prior.l1 > 0:
-        ridge = yield from iterate(replace(setup, prior=Prior(0.0, prior.initial_spread**-2)), passes)
+        ridge = yield from iterate(
+            replace(setup, prior=Prior(0.0, prior.initial_spread**-2)), passes
+        )
         setup, passes = replace(setup, start=ridge.trace[-1].logs), ridge.passes
     shrinkage = np.full(len(design.terms), float(method.shrink) or np.inf)
     if method.shrink is True:
@@ -119,6 +125,7 @@ def estimate_multipliers(
         trace[-1].logs,
         design.cell_multipliers(trace[-1].logs),
         design.group_sizes,
+        int(design.sizes.sum()),
         design.ambiguous,
         float(excess_variance),
         shrinkage,

@@ -39,13 +39,17 @@ def _outline(value: Any, arrays: dict[str, Values]) -> Any:
         arrays[name := f"array{len(arrays)}"] = value
         return {"array": name}
     if isinstance(value, sparse.csr_array):
-        return {"sparse": _outline(((value.data, value.indices, value.indptr), value.shape), arrays)}
+        return {
+            "sparse": _outline(((value.data, value.indices, value.indptr), value.shape), arrays)
+        }
     if isinstance(value, tuple):
         return {"tuple": _outline(list(value), arrays)}
     if isinstance(value, list):
         return [_outline(item, arrays) for item in value]
     if dataclasses.is_dataclass(value):
-        fields = {f.name: _outline(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
+        fields = {
+            f.name: _outline(getattr(value, f.name), arrays) for f in dataclasses.fields(value)
+        }
         return {"class": [type(value).__module__, type(value).__name__], "fields": fields}
     return value.item() if isinstance(value, np.generic) else value
 

@@ -96,9 +96,7 @@ Along = tuple[tuple[Values, ...], ...]
 def scan_blocks(
     part: Matrix, kernels: Sequence[Kernel[Any]], along: Along, start: int, stop: int
 ) -> list[Any]:
-    pieces = (
-        (part.read(index), slice(*ends)) for index, ends in enumerate(pairwise(part.starts))
-    )
+    pieces = ((part.read(index), slice(*ends)) for index, ends in enumerate(pairwise(part.starts)))
     return _accumulate(pieces, kernels, along, start)
 
 

@@ -11,21 +11,16 @@ from gren_dist.fitting.dispatch import dispatch
 from gren_dist.fitting.journal import Journal
 from gren_dist.fitting.passes import Passes
 from gren_dist.fitting.steps import Call, Failure, Fork, Job, Request, Scan, attempt
+from gren_dist.progress import Progress, no_progress
 from gren_dist.store.matrix import Matrix
 
 T = TypeVar("T")
-#: Is told a stage, and how many of its parts are done out of how many.
-Progress = Callable[[str, int, int], None]
 Shape = Literal["auto", "tasks", "together"]
 
 #: A task may use this share of its memory for the matrix, and as much for the fits' own arrays.
 MEMORY_SHARE = 0.25
 #: Beyond this many fits to a read, the read costs nothing beside the arithmetic.
 MAX_TOGETHER = 256
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    """Report to nobody."""
 
 
 class Runner:
@@ -56,7 +51,7 @@ class Runner:
         return result
 
     def fan_out(self, label: str, jobs: Sequence[Job[T]]) -> Iterator[tuple[int, T | Failure]]:
-        """Each job's position and outcome, as they arrive. One that fails does not stop the rest."""
+        """Each job's position and outcome, as they arrive. A failure does not stop the rest."""
         run = self._as_tasks if self._prefers_tasks(jobs) else self._together
         self._progress(label, 0, len(jobs))
         for done, outcome in enumerate(self._outcomes(jobs, run, label), 1):
@@ -89,13 +84,17 @@ class Runner:
         busy = len(jobs) >= min(capacity.slots, len(self._matrix.blocks))
         return busy and need <= MEMORY_SHARE * capacity.memory
 
-    def _as_tasks(self, jobs: Iterable[tuple[int, Job[T]]], label: str) -> Iterator[tuple[int, Any]]:
+    def _as_tasks(
+        self, jobs: Iterable[tuple[int, Job[T]]], label: str
+    ) -> Iterator[tuple[int, Any]]:
         matrix = self._passes.part(0, len(self._matrix.blocks))
         orders = ((index, run_fit, (matrix, job)) for index, job in jobs)
         for index, handle in dispatch(self._engine, orders):
             yield index, self._engine.fetch(handle)
 
-    def _together(self, jobs: Iterable[tuple[int, Job[T]]], label: str) -> Iterator[tuple[int, Any]]:
+    def _together(
+        self, jobs: Iterable[tuple[int, Job[T]]], label: str
+    ) -> Iterator[tuple[int, Any]]:
         waiting = list(jobs)[::-1]
         budget = MEMORY_SHARE * min(
             psutil.virtual_memory().available, 2 * self._engine.capacity().memory
@@ -103,7 +102,10 @@ class Runner:
         active: list[_Fit] = []
         while waiting or active:
             while waiting and len(active) < MAX_TOGETHER:
-                if active and sum(fit.job.memory for fit in active) + waiting[-1][1].memory > budget:
+                if (
+                    active
+                    and sum(fit.job.memory for fit in active) + waiting[-1][1].memory > budget
+                ):
                     break
                 active.append(_Fit(*waiting.pop(), self._journal))
             if asking := [fit for fit in active if fit.request is not None]:

@@ -1,6 +1,7 @@
 """The pass that checks the optimality conditions for every feature, and fetches the violators."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Residuals:
         places = [*range(0, len(rows) - 1, ANCHOR_SPACING), len(rows) - 1]
         whitened = rows * np.sqrt(weights.sum() / weights)
         slack = []
-        for first, last in zip(places, places[1:], strict=False):
+        for first, last in pairwise(places):
             offsets = whitened[first : last + 1] - whitened[first]
             chord = offsets[-1]
             share = np.clip(offsets @ chord / max(chord @ chord, 1e-300), 0, 1)

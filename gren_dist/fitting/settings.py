@@ -28,9 +28,7 @@ class Method:
 
     def __post_init__(self) -> None:
         if not (isinstance(self.alpha, Real) and 0 <= float(self.alpha) <= 1):
-            raise InputError(
-                f"alpha must be between 0 (ridge) and 1 (lasso), not {self.alpha!r}."
-            )
+            raise InputError(f"alpha must be between 0 (ridge) and 1 (lasso), not {self.alpha!r}.")
         if self.lam is not None:
             require_positive("lambda", self.lam)
         if not isinstance(self.shrink, bool):

@@ -120,7 +120,7 @@ def fork(label: str, jobs: Sequence[Job[T]]) -> Steps[list[T]]:
 
 
 def attempt(function: Callable[..., T], *arguments: object) -> T | Failure:
-    """Keep one fit's error from ending the others. Trouble with a store or cluster ends them all."""
+    """Keep one fit's error from ending the others. A broken store or cluster ends them all."""
     try:
         return function(*arguments)
     except (StoreError, EngineError):

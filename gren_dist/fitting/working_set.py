@@ -80,7 +80,12 @@ def elastic_net(
 
 
 def _screen(
-    cohort: Cohort, multipliers: Multipliers, rows: Floats, known: Integers, floor: float, count: int
+    cohort: Cohort,
+    multipliers: Multipliers,
+    rows: Floats,
+    known: Integers,
+    floor: float,
+    count: int,
 ) -> Steps[Candidates]:
     residuals = Residuals.along(rows, cohort.scaling.weights)
     kernel = Screen(cohort.scaling, multipliers.by_cell, residuals, known, floor, count)
@@ -119,7 +124,8 @@ def solve_working_set(
     )
     checked = sorted(solutions + others, key=lambda solution: -solution.lam) if alpha else []
     residuals = [
-        cohort.likelihood.residual(problem.eta(solution)) / cohort.likelihood.penalties(alpha, solution.lam)[0]
+        cohort.likelihood.residual(problem.eta(solution))
+        / cohort.likelihood.penalties(alpha, solution.lam)[0]
         for solution in checked
     ]
     return Solved(

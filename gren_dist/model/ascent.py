@@ -63,7 +63,7 @@ class Ascent:
         gain = new.value - old.value
         if abs(gain) < 1e-11 * (1 + abs(old.value)) or np.abs(step).max(initial=0) < 1e-5:
             gain = float((old.gradient + new.gradient) @ step) / 2
-        return bool(gain >= 1e-4 * max(old.gradient @ step, 0))
+        return bool(gain >= 1e-4 * max(float(old.gradient @ step), 0))
 
     def _remember(self, old: Probe, new: Probe) -> None:
         step, fall = self.trial - self.point, old.gradient - new.gradient

@@ -62,7 +62,7 @@ class Term:
         if self.basis is None:
             return logs
         theta = np.linalg.lstsq(np.column_stack([self.basis, np.ones(len(logs))]), logs)[0][:-1]
-        return np.maximum(theta, self.lower)
+        return np.asarray(np.maximum(theta, self.lower))
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ class Design:
 
     @cached_property
     def _basis(self) -> sparse.csr_array:
-        bases = (np.eye(0), *(_sparse_basis(term) for term in self.terms))
-        return sparse.csr_array(sparse.block_diag([sparse.coo_array(basis) for basis in bases]))
+        bases = [sparse.csr_array((0, 0)), *map(_sparse_basis, self.terms)]
+        return sparse.csr_array(sparse.block_diag(bases))
 
     @cached_property
     def _transposes(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
@@ -118,7 +118,7 @@ class Design:
     def group_logs(self, theta: Floats) -> Floats:
         """ℓ."""
         logs: Floats = self._basis @ theta
-        return logs - self._partition_sums(logs * self.group_sizes) / self.sizes.sum()
+        return logs - self._partition_sums(logs * self.group_sizes) / float(self.sizes.sum())
 
     def cell_multipliers(self, logs: Floats) -> Floats:
         """w."""
@@ -163,7 +163,7 @@ class Design:
 
     @staticmethod
     def at_limit(logs: Floats) -> Flags:
-        return np.abs(logs) > np.log(MULTIPLIER_LIMIT)
+        return np.abs(logs) > float(np.log(MULTIPLIER_LIMIT))
 
     def shrunken(self, spreads: Floats) -> "Design":
         """With a prior of these standard deviations on each partition's ℓ.
@@ -185,7 +185,7 @@ class Design:
     @property
     def ambiguous(self) -> bool:
         """Whether `canonical` has a choice, beyond moving a constant between partitions."""
-        return self._idle.shape[1] >= max(len(set(self.partition[self._free])), 1)
+        return len(self._idle.T) >= max(len(set(self.partition[self._free])), 1)
 
     @cached_property
     def _free(self) -> Flags:

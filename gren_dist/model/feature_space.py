@@ -34,7 +34,7 @@ class Normal:
 
     @property
     def variance(self) -> Floats:
-        return np.asarray(np.vecdot(self.t, self.t, axis=0))
+        return np.asarray(np.vecdot(self.t.T, self.t.T))
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of η for these rows of Z. Overwrites `z`."""

@@ -150,7 +150,7 @@ class Binomial(Likelihood):
         return np.where(self.y == 0, 0, np.where(self.y == 1, 2, 1))
 
     def saturated(self, eta: Floats) -> Flags:
-        return (np.abs(eta) > 15) & (self.y == (eta > 0))
+        return np.asarray((np.abs(eta) > 15) & (self.y == (eta > 0)))
 
     def initial_state(self, prior_variance: float) -> Floats:
         return np.full(len(self.y), np.log1p((1 + prior_variance) / 4))

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from gren_dist.arrays import Floats
+from gren_dist.errors import FitError
 
 
 def add_gram(total: Floats, rows: Floats, factor: float = 1.0) -> None:
@@ -69,7 +70,10 @@ def _lapack(name: str, matrix: Floats, *flags: bytes) -> None:
     if n:
         _call(name, *flags, n, matrix, n, status)
     if status.value:
-        raise np.linalg.LinAlgError("the matrix is not positive definite")
+        raise FitError(
+            "A system of equations is singular to within rounding; use a larger --lambda, and "
+            "leave the features standardised."
+        )
 
 
 def _call(name: str, *arguments: bytes | int | float | Floats | ctypes.c_int) -> None:

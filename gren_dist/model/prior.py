@@ -33,10 +33,6 @@ class Prior:
         factor = max(1 / (self.l2 * variance + self.l1 * variance**0.5 / 2), 1)
         return Prior(self.l1 * factor, self.l2 * factor)
 
-    def times(self, multiplier: float) -> "Prior":
-        """The prior of a feature with this multiplier."""
-        return Prior(self.l1 * multiplier**0.5, self.l2 * multiplier)
-
     @property
     def log_normalizer(self) -> float:
         """log g."""

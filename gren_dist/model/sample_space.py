@@ -10,6 +10,7 @@ and a feature's posterior follows from q = xᵀM x and r = xᵀa alone. Blocks a
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,9 +56,16 @@ class Woodbury:
 
     def covariance(self, prior: Floats, cross: Floats, unpenalized: Floats) -> Floats:
         """The posterior covariance of Zβ + Vγ, given Z H⁻¹Zᵀ, Z H⁻¹Xᵀ and V, with H = diag(h)."""
-        explained = cross @ self.t.T
-        unknown = unpenalized @ self.c.T - cross @ self.w.T
+        explained, unknown = self._parts(cross, unpenalized)
         return prior - explained @ explained.T + unknown @ unknown.T
+
+    def variance(self, prior: Floats, cross: Floats, unpenalized: Floats) -> Floats:
+        """The diagonal of `covariance`, from that of `prior`."""
+        explained, unknown = self._parts(cross, unpenalized)
+        return np.asarray(prior - np.vecdot(explained, explained) + np.vecdot(unknown, unknown))
+
+    def _parts(self, cross: Floats, unpenalized: Floats) -> tuple[Floats, Floats]:
+        return cross @ self.t.T, unpenalized @ self.c.T - cross @ self.w.T
 
 
 @dataclass(frozen=True)
@@ -101,7 +109,7 @@ def add_grams(grams: Floats, block: Floats, factor: Floats, cells: Integers) -> 
         block, factor, cells = block[order], factor[order], cells[order]
     block *= factor[:, None]
     edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1), len(cells)]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         add_gram(grams[cells[start]], block[start:stop])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gren_dist.arrays import Floats, Integers, Values
 from gren_dist.errors import InputError
 
-#: A feature is constant if it varies by less than this share of its mean, or by less than the floor.
+#: A feature is constant if its sd is below this share of its mean, or below the floor.
 CONSTANT_SHARE = 1e-10
 CONSTANT_FLOOR = 1e-15
 

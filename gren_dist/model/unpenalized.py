@@ -24,7 +24,7 @@ class Unpenalized:
     separating: Integers
 
     def __call__(self, covariates: Floats) -> Floats:
-        return self.transform[0] + covariates @ self.transform[1:]
+        return np.asarray(self.transform[0] + covariates @ self.transform[1:])
 
 
 def prepare_unpenalized(

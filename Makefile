@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Ray probes outside addresses when it starts, so tests run where there is only loopback.
+ISOLATED := tests/isolated
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/.installed
+	$(BIN)/python examples/demo.py
+
+test: .venv/.installed-dev
+	$(ISOLATED) $(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed-dev
+	$(ISOLATED) $(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv .*_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.installed

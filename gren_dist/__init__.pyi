@@ -1,0 +1,35 @@
+from .analysis.bootstrap import Stability as Stability
+from .analysis.codata import Bins as Bins
+from .analysis.codata import GeneSets as GeneSets
+from .analysis.codata import Groups as Groups
+from .analysis.codata import Smooth as Smooth
+from .analysis.distribution import ElasticNetPrior as ElasticNetPrior
+from .analysis.loading import load_model as load_model
+from .analysis.loading import load_result as load_result
+from .analysis.permutation import Permutation as Permutation
+from .analysis.posterior import Posterior as Posterior
+from .analysis.scoring import coefficient_mse as coefficient_mse
+from .analysis.scoring import selection_kappa as selection_kappa
+from .analysis.simulation import simulate as simulate
+from .analysis.sweeping import Sweep as Sweep
+from .analysis.trained import Model as Model
+from .analysis.validation import CrossValidation as CrossValidation
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import EngineError as EngineError
+from .errors import FitError as FitError
+from .errors import GrenError as GrenError
+from .errors import GrenWarning as GrenWarning
+from .errors import InputError as InputError
+from .errors import StoreError as StoreError
+from .estimator import GrenClassifier as GrenClassifier
+from .estimator import GrenRegressor as GrenRegressor
+from .experiments import cross_validate as cross_validate
+from .experiments import permute as permute
+from .experiments import stability as stability
+from .experiments import sweep as sweep
+from .store.importer import import_data as import_data
+from .store.options import ReadOptions as ReadOptions
+from .store.zarr_store import Store as Store
+from .store.zarr_store import open_store as open_store
+
+__version__: str

@@ -1,0 +1,60 @@
+"""The folds that a cross-validation holds out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.analysis.outcome import labels
+from gren_dist.analysis.study import Study, align
+from gren_dist.errors import InputError, listing
+from gren_dist.fitting.cohort import Split
+from gren_dist.fitting.settings import require_count
+
+#: The random streams of one seed. The search for λ has the first.
+FOLD_STREAM, BOOTSTRAP_STREAM, SHUFFLE_STREAM, INTERVAL_STREAM = 1, 2, 3, 4
+
+
+@dataclass(frozen=True)
+class Fold:
+    repeat: int
+    label: str
+    split: Split
+
+    @property
+    def name(self) -> str:
+        return f"repeat {self.repeat + 1}, fold {self.label}"
+
+
+def make_folds(
+    study: Study, folds: Any, repeats: int, seed: int, within: Split | None = None
+) -> list[Fold]:
+    """`folds` is a number of stratified folds, "loo", or a label for each sample."""
+    require_count("The number of repeats", repeats, 1)
+    within = within or Split.whole(len(study.samples))
+    rows = within.training
+    if np.ndim(folds) == 0 and folds != "loo":
+        require_count("The number of folds, unless it is 'loo',", folds, 2)
+        if folds > len(rows):
+            raise InputError(
+                f"There are {len(rows):,} samples for {folds:,} folds; use --folds loo."
+            )
+        streams = (np.random.default_rng([seed, FOLD_STREAM, at]) for at in range(repeats))
+        return [
+            Fold(repeat, str(number), split)
+            for repeat, rng in enumerate(streams)
+            for number, split in enumerate(study.samples.folds(within, folds, rng), 1)
+        ]
+    if repeats > 1:
+        raise InputError("These folds are the same in every repeat; leave out --repeats.")
+    column = pd.Series(study.sample_ids) if np.ndim(folds) == 0 else pd.Series(folds)
+    column = align(column, study.data, "`folds`").iloc[rows]
+    if (missing := column.isna()).any():
+        raise InputError(
+            f"The samples {listing(column.index[missing])} have no fold; give them one."
+        )
+    codes, names = pd.factorize(labels(column))
+    if len(names) < 2:
+        raise InputError("Every sample is in the same fold; give at least two folds.")
+    return [Fold(0, name, within.holding_out(rows[codes == at])) for at, name in enumerate(names)]

@@ -1,0 +1,192 @@
+"""Fitting a study, and naming what comes out."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.analysis.covariates import term_names
+from gren_dist.analysis.execution import Execution, open_runner
+from gren_dist.analysis.posterior import posterior_parts
+from gren_dist.analysis.remarks import notes_about, warnings_about
+from gren_dist.analysis.study import Study
+from gren_dist.analysis.trained import Model
+from gren_dist.arrays import Floats
+from gren_dist.errors import InputError
+from gren_dist.fitting.cohort import Split
+from gren_dist.fitting.fit import Fit, Outputs, Recipe, fit
+from gren_dist.fitting.models import Models
+from gren_dist.fitting.multipliers import Estimate
+from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.settings import Method, require_count
+from gren_dist.fitting.steps import Job
+from gren_dist.store.names import as_text
+
+
+def choose_models(select: int | None, sizes: tuple[int, ...] = ()) -> Outputs:
+    """The main model is that of `select` features, or else the one at λ. `sizes` adds others."""
+    wanted = tuple(dict.fromkeys(sizes if select is None else (select, *sizes)))
+    for size in wanted:
+        require_count("The number of features to select", size, 1)
+    return Outputs(at_lambda=select is None, sizes=tuple(map(int, wanted)))
+
+
+def make_recipe(study: Study, method: Method, outputs: Outputs) -> Recipe:
+    if outputs.sizes and method.alpha == 0:
+        raise InputError(
+            "Ridge keeps every feature, so it has no model sizes; use an alpha above 0."
+        )
+    return Recipe(study.coded, method, outputs)
+
+
+def train(study: Study, method: Method, outputs: Outputs, execution: Execution) -> Model:
+    recipe = make_recipe(study, method, outputs)
+    with open_runner(study, execution, {"settings": (method, outputs)}) as runner:
+        return train_on(runner, study, recipe)
+
+
+def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -> Model:
+    found = runner.run(Job(key, fit, (study.samples, Split.whole(len(study.samples)), recipe)))
+    tables = _model_tables(study, recipe, found)
+    tables["selected"] = _selected(study, found, tables["coefficients"].query("model == 0"))
+    tables["multipliers"] = multiplier_table(study, found)
+    if found.estimate is not None:
+        tables["trace"] = _trace(tables["multipliers"], found.estimate)
+    if found.search is not None:
+        columns = ("lambda", "deviance", "standard_error")
+        tables["lambda_search"] = pd.DataFrame(
+            dict(zip(columns, vars(found.search).values(), strict=True))
+        )
+    arrays: dict[str, Floats] = {}
+    if found.posterior is not None:
+        posterior_tables, arrays = posterior_parts(study, found.posterior, found.unpenalized)
+        tables |= posterior_tables
+
+    final_lambda, estimate = float(tables["models"]["lambda"][0]), found.estimate
+    names = study.data.features
+    summary = describe_study(study, recipe.method) | {
+        "lambda": final_lambda if found.lam is None else float(found.lam),
+        "final_lambda": final_lambda,
+        "noise_variance": found.noise,
+        "converged": estimate is None or bool(estimate.converged),
+        "passes": 0 if estimate is None else int(estimate.passes),
+        "shrinkage": _shrinkage(study, estimate),
+        "named_features": names is not None,
+        "distinct_names": len(study.data.layers) == 1
+        or len(as_text(names).unique()) == study.data.n_features,
+        "notes": [*study.notes, *notes_about(study, recipe, found)],
+        "warnings": list(warnings_about(study, recipe, found)),
+    }
+    return Model(summary, tables, arrays)
+
+
+def describe_study(study: Study, method: Method) -> dict[str, Any]:
+    """What every kind of result says about its input."""
+    samples, likelihood = study.samples, study.samples.likelihood
+    settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in asdict(method).items()}
+    return {
+        "n_samples": len(samples),
+        "n_features": study.data.n_features,
+        "n_trials": round(likelihood.total_weight),
+        "response_mean": float(np.average(likelihood.y, weights=likelihood.m)),
+        "alpha": float(method.alpha),
+        "outcome": asdict(study.outcome),
+        "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
+        "layers": [asdict(layer) for layer in study.data.layers],
+        "partitions": list(study.partition_names),
+        "settings": settings | {"intercept": samples.intercept, "standardize": samples.standardize},
+        "data_fingerprint": study.data.fingerprint,
+    }
+
+
+def multiplier_table(study: Study, found: Fit) -> pd.DataFrame:
+    """A row for each group. `size` is the number of its features that are not constant."""
+    rows = [
+        (p.name, str(group), np.exp(log), p.coded.estimated)
+        for p in study.partitions
+        for group, log in zip(p.groups, p.coded.logs, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["partition", "group", "multiplier", "estimated"])
+    table = table.astype(
+        {"partition": "str", "group": "str", "multiplier": float, "estimated": bool}
+    )
+    table.insert(2, "size", np.nan)
+    if found.estimate is not None:
+        table.loc[table["estimated"], "multiplier"] = np.exp(found.estimate.logs)
+        table.loc[table["estimated"], "size"] = found.estimate.sizes
+    return table
+
+
+def _shrinkage(study: Study, estimate: Estimate | None) -> dict[str, float]:
+    names = [partition.name for partition in study.partitions if partition.coded.estimated]
+    spreads = [] if estimate is None else estimate.shrinkage.tolist()
+    return {name: sd for name, sd in zip(names, spreads, strict=True) if np.isfinite(sd)}
+
+
+def _trace(multipliers: pd.DataFrame, estimate: Estimate) -> pd.DataFrame:
+    groups = multipliers[multipliers["estimated"]]
+    names = [f"{p}={g}" for p, g in zip(groups["partition"], groups["group"], strict=True)]
+    rows = [(step.number, step.bound, *np.exp(step.logs)) for step in estimate.trace]
+    return pd.DataFrame(rows, columns=["pass", "bound", *names])
+
+
+def _families(study: Study, recipe: Recipe, found: Fit) -> Iterator[tuple[str, bool, Models]]:
+    """Each sequence of models, with its method and whether it is a path."""
+    for method, nets in (
+        ("gren" if study.partitions else "elastic_net", found.nets),
+        ("elastic_net", found.plain),
+    ):
+        for path, models in ((False, nets.models), (True, nets.path)) if nets else ():
+            if models is not None:
+                yield method, path, models
+
+
+def _model_tables(study: Study, recipe: Recipe, found: Fit) -> dict[str, pd.DataFrame]:
+    requested = [None] * recipe.outputs.at_lambda + list(recipe.outputs.sizes)
+    terms, first = term_names(study.covariates), 0
+    parts: dict[str, list[pd.DataFrame]] = {"models": [], "coefficients": [], "covariates": []}
+    for method, path, models in _families(study, recipe, found):
+        fitted = models.coefficients
+        assert fitted is not None
+        numbers = first + np.arange(len(models.lambdas))
+        first += len(numbers)
+        overview = {
+            "model": numbers,
+            "method": method,
+            "path": path,
+            "requested_size": pd.array([None] * len(numbers) if path else requested, dtype="Int64"),
+            "size": models.sizes,
+            "lambda": models.lambdas,
+            "deviance": models.deviance / study.samples.likelihood.total_weight,
+            "intercept": fitted.intercepts,
+        }
+        parts["models"].append(pd.DataFrame(overview))
+        model, column = np.nonzero(fitted.beta)
+        features = study.data.describe(fitted.features[column]).assign(
+            coefficient=fitted.original[model, column],
+            standardized_coefficient=fitted.beta[model, column],
+            mean=fitted.scale.mean[column],
+        )
+        features.insert(0, "model", numbers[model])
+        parts["coefficients"].append(features)
+        slopes = {
+            "model": np.repeat(numbers, len(terms)),
+            "term": pd.array(terms * len(numbers), dtype="str"),
+            "coefficient": fitted.unpenalized[:, 1:].ravel(),
+        }
+        parts["covariates"].append(pd.DataFrame(slopes))
+    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+
+
+def _selected(study: Study, found: Fit, coefficients: pd.DataFrame) -> pd.DataFrame:
+    assert found.multipliers is not None
+    cells = found.multipliers.cells[coefficients["position"]]
+    table = coefficients[["feature", "layer", "coefficient", "standardized_coefficient"]]
+    table = table.assign(multiplier=found.multipliers.by_cell[cells])
+    for partition, codes in zip(study.partitions, found.cell_codes, strict=True):
+        groups = pd.array(partition.by_code, dtype="str").take(codes[cells])
+        table[f"group:{partition.name}"] = groups
+    strength = -table["standardized_coefficient"].abs().to_numpy()
+    return table.iloc[np.argsort(strength, kind="stable")].reset_index(drop=True)

@@ -1,0 +1,155 @@
+"""The commands that fit."""
+
+import logging
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gren_dist.analysis import bootstrap, permutation, sweeping, validation
+from gren_dist.analysis.candidates import compared_sizes
+from gren_dist.analysis.execution import Execution
+from gren_dist.analysis.results import MANIFEST, Result
+from gren_dist.analysis.study import Study
+from gren_dist.analysis.training import choose_models, train
+from gren_dist.atomic import check_output
+from gren_dist.cli.inputs import engine_options, open_study, partition_names
+from gren_dist.cli.summaries import show
+from gren_dist.errors import InputError
+from gren_dist.fitting.fit import Outputs
+from gren_dist.fitting.journal import discard_checkpoint
+from gren_dist.fitting.settings import Method
+from gren_dist.progress import show_progress
+from gren_dist.store.tables import Table
+
+logger = logging.getLogger(__name__)
+
+#: The exit status when a result was written, but some of its fits failed.
+SOME_FAILED = 3
+
+
+def fit(given: Namespace) -> int:
+    outputs = _with_extras(choose_models(given.select, given.sizes or ()), given)
+    return _run(given, lambda study, _, method, execution: train(study, method, outputs, execution))
+
+
+def cv(given: Namespace) -> int:
+    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
+        sizes = compared_sizes(given.select, given.sizes or ())
+        comparison = validation.Comparison(
+            _folds(given, table), given.repeats, sizes, given.baselines, given.ridge_lambda
+        )
+        return validation.cross_validate(study, method, comparison, execution)
+
+    return _run(given, work)
+
+
+def sweep(given: Namespace) -> int:
+    sets, named = given.partition_set, partition_names(given)
+    if not set(named) <= {name for names in sets for name in names}:
+        sets = (*sets, tuple(named))
+
+    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
+        grid = sweeping.Grid(
+            given.alphas or (method.alpha,),
+            compared_sizes(given.select, given.sizes or ()),
+            sets,
+            (False, True) if given.cap_prior is None else (given.cap_prior,),
+            _folds(given, table),
+            given.repeats,
+            given.outer_folds,
+            given.metric,
+        )
+        return sweeping.sweep(study, method, grid, _with_extras(Outputs(), given), execution)
+
+    return _run(given, work)
+
+
+def stability(given: Namespace) -> int:
+    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
+        return bootstrap.stability(study, method, given.select, given.resamples, execution)
+
+    return _run(given, work)
+
+
+def permute(given: Namespace) -> int:
+    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
+        return permutation.permute(study, method, given.permutations, execution)
+
+    return _run(given, work)
+
+
+def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Result]) -> int:
+    method, engine = _method(given), engine_options(given)
+    checkpoint, overwrite = _prepare_output(given)
+    try:
+        with (
+            show_progress(not given.quiet) as progress,
+            open_study(given, progress) as (study, table),
+        ):
+            if checkpoint and not given.resume:
+                discard_checkpoint(checkpoint)
+            result = work(study, table, method, Execution(engine, progress, checkpoint))
+        if given.out:
+            result.save(given.out, overwrite=overwrite)
+    except InputError:
+        # Such an error would only come again, so there is nothing to resume.
+        if checkpoint and not given.resume:
+            discard_checkpoint(checkpoint)
+        raise
+    except BaseException:
+        if checkpoint and checkpoint.exists():
+            logger.info(f"What is finished is kept in {checkpoint}; add --resume to continue.")
+        raise
+    failed = result.summary.get("n_failed", 0)
+    if checkpoint and not failed:
+        discard_checkpoint(checkpoint)
+    show(result, given.json, given.out)
+    return SOME_FAILED if failed else 0
+
+
+def _prepare_output(given: Namespace) -> tuple[Path | None, bool]:
+    """The checkpoint's folder, and whether the output may be replaced."""
+    if given.out is None:
+        if given.resume:
+            raise InputError("--resume needs the --out of the run that it continues.")
+        return None, False
+    checkpoint = given.out.resolve().with_name(f"{given.out.resolve().name}.checkpoint")
+    # A run in which some fits failed leaves both its output and its checkpoint.
+    overwrite = given.overwrite or (given.resume and checkpoint.exists())
+    check_output(given.out, overwrite, MANIFEST)
+    if checkpoint.exists() and not overwrite:
+        raise InputError(
+            f"{checkpoint} holds an unfinished run; continue it with --resume, or start again "
+            "with --overwrite."
+        )
+    return checkpoint, overwrite
+
+
+def _method(given: Namespace) -> Method:
+    return Method(
+        alpha=given.alpha,
+        lam=given.lam,
+        lambda_folds=given.lambda_folds,
+        n_lambdas=given.n_lambdas,
+        seed=given.seed,
+        tolerance=given.tol,
+        max_passes=given.max_passes,
+        start_from_ridge=given.start == "ridge",
+        cap_prior=bool(given.cap_prior),
+        shrink=given.shrink if given.shrink_sd is None else given.shrink_sd,
+    )
+
+
+def _with_extras(outputs: Outputs, given: Namespace) -> Outputs:
+    return replace(outputs, path=given.path, compare=given.compare, posterior=given.posterior)
+
+
+def _folds(given: Namespace, table: Table) -> Any:
+    if given.fold_column and given.folds:
+        raise InputError("--folds and --fold-column both give the folds; pass only one.")
+    if given.fold_column:
+        return table.text(given.fold_column)
+    folds = given.folds or "10"
+    return int(folds) if folds.isdecimal() else folds.lower()

@@ -1,0 +1,69 @@
+"""The entry point: logging, signals, and errors without tracebacks."""
+
+import logging
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from gren_dist.cli.commands import cli
+from gren_dist.errors import GrenError
+
+
+class Stopped(BaseException):
+    """A signal asked the command to stop."""
+
+
+def main() -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        status = run(sys.argv[1:])
+    except Stopped as stopped:
+        click.echo("Stopped.", err=True)
+        sys.stdout.flush()
+        # Clusters are down by now. Threads may still be deep in a product, and are not awaited.
+        os._exit(128 + stopped.args[0])
+    sys.exit(status)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command, and return its exit status."""
+    logger, handler = logging.getLogger("gren_dist"), _Echo()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        return int(cli.main(arguments, "gren-dist", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except GrenError as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("The memory ran out; use fewer --workers, or a machine with more.")
+    except OSError as error:
+        where = f": {error.filename}" if error.filename else ""
+        return _fail(f"{error.strerror or error}{where}.")
+    finally:
+        logger.removeHandler(handler)
+
+
+def _fail(message: str, status: int = 1) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return status
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    raise Stopped(number)
+
+
+class _Echo(logging.Handler):
+    """Looks up standard error each time, since a progress bar swaps it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)

@@ -1,0 +1,222 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from gren_dist.cli.parsing import F, Keyed, Listed, flag, option, read_config, section
+from gren_dist.engines.options import ENGINES, SOLVE_PLACES
+from gren_dist.store.options import DTYPES, ORIENTATIONS
+
+PATH = click.Path(path_type=Path)
+
+OVERWRITE = flag("--overwrite", "Replace an earlier output.")
+JSON = flag("--json", "Print one JSON object instead of the summary.")
+QUIET = flag("--quiet", "Show no progress.")
+SIZES = option(
+    "--sizes", "Further numbers of features to fit.", type=Listed(int), metavar="K,K,..."
+)
+
+samples = section(
+    "Samples",
+    option(
+        "--samples", "The table of samples, with their ids first.", metavar="FILE", required=True
+    ),
+    option("--response", "Its column with the outcome.", metavar="COL", required=True),
+    option("--positive", "The class to predict. [default: the last in order]", metavar="LABEL"),
+    option("--covariate", "An unpenalised column. Repeatable.", metavar="COL", multiple=True),
+    option(
+        "--categorical",
+        "A covariate whose numbers are labels. Repeatable.",
+        metavar="COL",
+        multiple=True,
+    ),
+    option(
+        "--trials", "The column with the trials, if the response counts successes.", metavar="COL"
+    ),
+    option(
+        "--family",
+        "gaussian is for a continuous outcome.",
+        type=click.Choice(["binomial", "gaussian"]),
+        default="binomial",
+    ),
+)
+
+codata = section(
+    "Groups of features (each is repeatable, and several multiply)",
+    option("--features", "The table of features, with their names first.", metavar="FILE"),
+    option(
+        "--partition", "Its column with group labels, or `layer`.", metavar="COL", multiple=True
+    ),
+    option(
+        "--bins",
+        "K equal groups by a numeric column, `variance` or `mean`.",
+        type=Keyed(int),
+        metavar="COL=K",
+        multiple=True,
+    ),
+    option(
+        "--smooth", "A smooth curve in the rank of such a column.", metavar="COL", multiple=True
+    ),
+    option(
+        "--gene-sets", "Overlapping sets from a GMT file.", metavar="[NAME=]FILE", multiple=True
+    ),
+    option(
+        "--monotone",
+        "Make the multipliers `increasing` or `decreasing`.",
+        type=Keyed(click.Choice(["increasing", "decreasing"])),
+        metavar="COL=WAY",
+        multiple=True,
+    ),
+    option(
+        "--order",
+        "The order of a partition's groups.",
+        type=Keyed(Listed(str)),
+        metavar="COL=A,B,...",
+        multiple=True,
+    ),
+)
+
+method = section(
+    "Model",
+    option("--alpha", "0 is ridge and 1 is the lasso.", type=float, default=0.5),
+    option(
+        "--lambda lam", "The penalty, on glmnet's scale. [default: by cross-validation]", type=float
+    ),
+    option(
+        "--select",
+        "Select this many features, instead of fitting at lambda.",
+        type=int,
+        metavar="K",
+    ),
+    option(
+        "--cap-prior/--no-cap-prior",
+        "Estimate the multipliers under a prior of plausible width, which helps on wide data.",
+        default=None,
+    ),
+    flag("--shrink", "Pull the multipliers toward 1, as far as the data suggest."),
+    option("--shrink-sd", "Do so with this prior sd of their logs.", type=float, metavar="SD"),
+    option("--start", "First multipliers: `ridge`, a saved model, or JSON.", metavar="FROM"),
+    option("--fixed", "Multipliers to use as they are: a saved model, or JSON.", metavar="FROM"),
+    option("--intercept/--no-intercept", "Fit an intercept.", default=True),
+    option("--standardize/--no-standardize", "Scale features to unit variance.", default=True),
+    option("--seed", "For folds and resamples.", type=int, default=0),
+    option("--lambda-folds", "Folds in the search for lambda.", type=int, default=10),
+    option("--n-lambdas", "Values in that search, and in a path.", type=int, default=100),
+    option(
+        "--tol", "How close the log multipliers must be to converged.", type=float, default=1e-5
+    ),
+    option("--max-passes", "Give up on them after so many passes.", type=int, default=500),
+)
+
+extras = section(
+    "More in the saved model",
+    flag("--path", "The whole regularisation path."),
+    flag("--compare", "The plain elastic net beside gren."),
+    flag("--posterior", "The variational posterior."),
+)
+
+folds = section(
+    "Cross-validation",
+    option("--folds", "Stratified folds, or leave one out. [default: 10]", metavar="K|loo"),
+    option("--fold-column", "The column of the sample table that gives the folds.", metavar="COL"),
+    option("--repeats", "Repeat with other folds.", type=int, default=1),
+    option("--sizes", "Numbers of features to compare.", type=Listed(int), metavar="K,K,..."),
+)
+
+engine = section(
+    "Engine",
+    option(
+        "--engine",
+        "local runs on threads. [default: local, or dask with --address]",
+        type=click.Choice(ENGINES),
+    ),
+    option(
+        "--workers",
+        "Threads or processes to start. [default: one for each core]",
+        type=int,
+        metavar="N",
+    ),
+    option("--cluster", "Start the cluster that this YAML file describes instead.", metavar="FILE"),
+    option("--address", "Join this cluster instead.", metavar="ADDR"),
+    option("--tls-ca-file", "For a tls:// address: the authority's certificate.", metavar="FILE"),
+    option("--tls-cert", "This client's certificate.", metavar="FILE"),
+    option("--tls-key", "Its key, if the certificate's file lacks it.", metavar="FILE"),
+    option(
+        "--solve-on",
+        "Where the n × n solve runs on Dask.",
+        type=click.Choice(SOLVE_PLACES),
+        default="scheduler",
+    ),
+    option(
+        "--timeout",
+        "How long to wait for a cluster or its workers.",
+        type=float,
+        default=60.0,
+        metavar="SECONDS",
+    ),
+)
+
+reading = section(
+    "Reading files (needed only where a message asks for one)",
+    flag("--common-samples", "Keep the samples that every layer and the sample table have."),
+    option(
+        "--orientation",
+        "Which way round the matrices are.",
+        type=click.Choice(ORIENTATIONS),
+        default="auto",
+    ),
+    option("--encoding", "The encoding of text that is not UTF-8.", metavar="NAME"),
+    option("--delimiter", "The character between fields, `tab` or `space`.", metavar="CHAR"),
+    option("--decimal", "The decimal mark.", type=click.Choice([".", ","])),
+    option(
+        "--missing",
+        "Another spelling of a missing value. Repeatable.",
+        metavar="TEXT",
+        multiple=True,
+    ),
+    option("--header-line", "The line with the column names.", type=int, metavar="N"),
+    option(
+        "--skip-column skip_columns",
+        "A matrix column that holds no values. Repeatable.",
+        metavar="NAME",
+        multiple=True,
+    ),
+    option("--sheet", "The sheet of a workbook.", metavar="NAME"),
+    option("--element", "The object in an R file, or the AnnData layer.", metavar="NAME"),
+    option(
+        "--dtype", "Store values as this type, instead of the source's.", type=click.Choice(DTYPES)
+    ),
+)
+
+
+def output(what: str, required: bool = False) -> Callable[[F], F]:
+    return section(
+        "Output",
+        option(
+            "--out",
+            f"The folder to save {what} in.",
+            type=PATH,
+            metavar="FOLDER",
+            required=required,
+        ),
+        OVERWRITE,
+        flag("--resume", "Continue a run that was cut short, from FOLDER.checkpoint."),
+        JSON,
+        QUIET,
+        option(
+            "--config",
+            "Take options from a YAML file.",
+            type=PATH,
+            metavar="FILE",
+            is_eager=True,
+            expose_value=False,
+            callback=read_config,
+        ),
+    )
+
+
+def study(function: F) -> F:
+    """The data, and what to fit to them."""
+    return click.argument("data", nargs=-1, required=True)(samples(codata(method(function))))

@@ -1,0 +1,112 @@
+"""What the commands need beyond click's own parts: sections in the help, lists and config files."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from gren_dist.errors import InputError, suggestion
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Option(click.Option):
+    """An option that is listed under a heading."""
+
+    def __init__(self, *arguments: Any, heading: str, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.heading = heading
+
+
+class Command(click.Command):
+    """Lists its options by heading, and ends its help with the epilog as it was typed."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "heading", "Help"), []).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows, col_max=26)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Example"):
+            formatter.write("".join(f"  {line}\n" for line in str(self.epilog).splitlines()))
+
+
+def option(names: str, help: str, **settings: Any) -> tuple[list[str], dict[str, Any]]:
+    """`names` holds the flag, and then the parameter's name if that differs."""
+    shown = settings.get("default") is not None and not settings.get("is_flag")
+    return names.split(), {"help": help, "show_default": shown, **settings}
+
+
+def flag(names: str, help: str) -> tuple[list[str], dict[str, Any]]:
+    return option(names, help, is_flag=True)
+
+
+def section(heading: str, *options: tuple[list[str], dict[str, Any]]) -> Callable[[F], F]:
+    """A decorator that adds these options."""
+
+    def decorate(function: F) -> F:
+        for names, settings in reversed(options):
+            function = click.option(*names, cls=Option, heading=heading, **settings)(function)
+        return function
+
+    return decorate
+
+
+class Listed(click.ParamType):  # type: ignore[type-arg]
+    """Values with commas between them."""
+
+    name = "list"
+
+    def __init__(self, item: Any) -> None:
+        self._item = click.types.convert_type(item)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        items = value if isinstance(value, list | tuple) else str(value).split(",")
+        return tuple(self._item.convert(str(item).strip(), param, ctx) for item in items)
+
+
+class Keyed(click.ParamType):  # type: ignore[type-arg]
+    """NAME=VALUE."""
+
+    name = "pair"
+
+    def __init__(self, item: Any) -> None:
+        self._item = click.types.convert_type(item)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        key, equals, rest = str(value).partition("=")
+        if not (key and equals and rest):
+            self.fail(f"write it as {param.metavar if param else 'NAME=VALUE'}, not {value!r}.")
+        return key.strip(), self._item.convert(rest.strip(), param, ctx)
+
+
+def read_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
+    """Take defaults from a YAML file whose keys are the flags, and `data`."""
+    if path is None:
+        return
+    import yaml
+
+    try:
+        # Every value stays text, as on the command line: a label such as "no" is not a boolean.
+        content = yaml.load(path.read_bytes(), yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}.") from error
+    if not isinstance(content, Mapping):
+        raise InputError(f"{path} must hold lines such as `response: status`.")
+    known = {parameter.opts[0].lstrip("-"): parameter for parameter in ctx.command.params}
+    defaults = {}
+    for key, value in content.items():
+        if (parameter := known.get(key.replace("_", "-"))) is None:
+            raise InputError(f"{path} has the unknown key {key!r}; {suggestion(key, known)}")
+        if isinstance(value, Mapping):
+            value = [f"{k}={','.join(v) if isinstance(v, list) else v}" for k, v in value.items()]
+        several = parameter.multiple or parameter.nargs == -1
+        if isinstance(value, list) and not (several or isinstance(parameter.type, Listed)):
+            raise InputError(f"{path} gives several values for {key!r}; give one.")
+        defaults[str(parameter.name)] = [value] if several and isinstance(value, str) else value
+    ctx.default_map = defaults

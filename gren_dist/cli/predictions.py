@@ -1,0 +1,82 @@
+"""The commands that use a saved model."""
+
+import logging
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import pandas as pd
+
+from gren_dist.analysis.data import Data
+from gren_dist.analysis.loading import load_model
+from gren_dist.analysis.posterior import Posterior
+from gren_dist.analysis.trained import Model
+from gren_dist.atomic import atomic_output, check_output
+from gren_dist.cli.inputs import match_samples, open_matrices, read_samples
+from gren_dist.errors import InputError
+from gren_dist.store.tables import write_csv
+
+logger = logging.getLogger(__name__)
+
+
+def predict(given: Namespace) -> None:
+    model = _start(given)
+    needed = model.coefficients(size=given.size, plain=given.plain)["feature"]
+    with _open_new_samples(given, model, needed) as (data, covariates):
+        table = model.predict(data, covariates=covariates, size=given.size, plain=given.plain)
+    _write(table, given)
+
+
+def posterior(given: Namespace) -> None:
+    model = _start(given)
+    belief = Posterior(model)
+    if given.data and given.covariance:
+        raise InputError("Ask for either predictions or --covariance, since each is a table.")
+    with ExitStack() as stack:
+        names, training = model.tables["posterior"]["feature"], None
+        if given.training:
+            training = stack.enter_context(open_matrices(given.training, given, features=names))
+        if given.data:
+            data, covariates = stack.enter_context(_open_new_samples(given, model, names))
+            table = belief.predict(data, training, covariates=covariates, level=given.level)
+        elif given.covariance:
+            table = belief.covariance(given.covariance, training).reset_index(names="feature")
+        else:
+            table = belief.features(given.level)
+    _write(table, given)
+
+
+def _start(given: Namespace) -> Model:
+    if given.out:
+        check_output(given.out, given.overwrite)
+    return load_model(given.model)
+
+
+@contextmanager
+def _open_new_samples(
+    given: Namespace, model: Model, needed: "pd.Series[str]"
+) -> Iterator[tuple[Data, pd.DataFrame | None]]:
+    table, covariates = read_samples(given), None
+    hints = {
+        "samples": None if table is None else table.ids,
+        "features": pd.Index(needed) if model.summary["named_features"] else None,
+    }
+    with open_matrices(given.data, given, **hints) as data:
+        if table is not None and model.covariates:
+            data, notes = match_samples(data, table, given.common_samples)
+            for note in notes:
+                logger.info(note)
+            columns = {
+                c.name: (table.text if c.levels else table.values)(c.name) for c in model.covariates
+            }
+            covariates = pd.DataFrame(columns)
+        yield data, covariates
+
+
+def _write(table: pd.DataFrame, given: Namespace) -> None:
+    if given.out is None:
+        write_csv(table, sys.stdout)
+        return
+    with atomic_output(given.out, given.overwrite) as draft:
+        write_csv(table, draft)

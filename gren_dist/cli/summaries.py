@@ -1,0 +1,196 @@
+"""Results as a person reads them in a terminal, and as JSON."""
+
+import json
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from gren_dist.analysis.bootstrap import Stability
+from gren_dist.analysis.permutation import Permutation
+from gren_dist.analysis.results import Result, records
+from gren_dist.analysis.sweeping import Sweep
+from gren_dist.analysis.trained import Model
+from gren_dist.analysis.validation import CrossValidation
+
+MOST_ROWS = 20
+_HEADINGS = {"auc": "AUC", "mse": "MSE", "mae": "MAE", "r_squared": "R²", "p_value": "p-value"}
+#: The tables that go into the JSON of each kind of result.
+_IN_JSON = ("results", "differences", "outer", "overlap", "frequencies", "tests", "failures")
+
+
+def show(result: Result, as_json: bool, saved: Path | None = None) -> None:
+    if as_json:
+        click.echo(json.dumps(_as_json(result), indent=2, allow_nan=False))
+    else:
+        _introduce(result)
+        _SUMMARIES[result.kind](result)
+        for note in result.notes:
+            _paragraph(f"Note: {note}")
+        if saved:
+            _paragraph(f"Saved in {saved}")
+    for warning in result.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def _as_json(result: Result) -> dict[str, Any]:
+    content = result.summary | {
+        n: records(result.tables[n]) for n in _IN_JSON if n in result.tables
+    }
+    if isinstance(result, Model):
+        content |= {
+            "multipliers": result.multipliers,
+            "selected": result.selected["feature"].tolist(),
+            "selected_layers": result.selected["layer"].tolist(),
+            "models": records(result.tables["models"].query("not path").drop(columns="path")),
+        }
+    elif isinstance(result, Permutation):
+        content |= {"p_values": result.p_values, "multipliers": records(result.multipliers)}
+    return content
+
+
+def print_table(table: pd.DataFrame, most: int = MOST_ROWS) -> None:
+    columns = []
+    for name, column in table[:most].items():
+        cells = [
+            _HEADINGS.get(str(name), str(name).replace("_", " ")),
+            *map(_cell, column.astype(object)),
+        ]
+        width, numeric = max(map(len, cells)), column.dtype.kind in "iuf"
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    for at, row in enumerate(zip(*columns, strict=True)):
+        click.secho(("  " + "  ".join(row)).rstrip(), bold=at == 0)
+    if len(table) > most:
+        click.echo(f"  ... and {len(table) - most:,} more")
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.3f}" if 0.00095 <= abs(value) < 1e4 or not value else f"{value:.2e}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    # A name from a user's file must not steer the terminal.
+    return "".join(char if char.isprintable() else "?" for char in str(value))
+
+
+def _paragraph(text: str) -> None:
+    click.echo("\n" + textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False))
+
+
+def _introduce(result: Result) -> None:
+    summary, outcome = result.summary, result.summary["outcome"]
+    click.echo(f"{summary['n_samples']:,} samples × {summary['n_features']:,} features")
+    positives, total = round(summary["response_mean"] * summary["n_trials"]), summary["n_trials"]
+    if outcome["positive"] is None:
+        click.echo(f"Outcome: {outcome['name']}, continuous")
+    elif total > summary["n_samples"]:
+        click.echo(f"Outcome: {outcome['name']}, {positives:,} successes in {total:,} trials")
+    else:
+        click.echo(
+            f"Outcome: {outcome['name']}, positive class {outcome['positive']} ({positives:,}) "
+            f"against {outcome['negative']} ({total - positives:,})"
+        )
+    if summary["covariates"]:
+        click.echo("Unpenalised: " + ", ".join(c["name"] for c in summary["covariates"]))
+
+
+def _model(model: Model) -> None:
+    summary = model.summary
+    source = " (by cross-validation)" if "lambda_search" in model.tables else ""
+    noise = (
+        f", noise variance = {summary['noise_variance']:.4g}" if summary["noise_variance"] else ""
+    )
+    click.echo(f"alpha = {summary['alpha']:g}, lambda = {model.lam:.4g}{source}{noise}")
+    for name, groups in model.tables["multipliers"].groupby("partition", sort=False):
+        ending = "converged in" if model.converged else "NOT converged after"
+        how = f"{ending} {summary['passes']} passes" if groups["estimated"].all() else "fixed"
+        if name in summary["shrinkage"]:
+            how += f", shrunk with sd {summary['shrinkage'][name]:.2g}"
+        _paragraph(f"Multipliers of {name} ({how}; below 1 means less penalty)")
+        shown = groups[["group", "size", "multiplier"]].astype({"size": "Int64"})
+        print_table(
+            shown if len(shown) <= 60 else shown.sort_values("multiplier"),
+            60 if len(shown) <= 60 else MOST_ROWS,
+        )
+    _paragraph(
+        f"{len(model.selected):,} features selected, at lambda = {summary['final_lambda']:.4g}"
+    )
+    hidden = ["multiplier"] + ["layer"] * (len(summary["layers"]) == 1)
+    if len(model.selected):
+        selected = model.selected.drop(columns=hidden).rename(
+            columns={"standardized_coefficient": "standardised"}
+        )
+        print_table(selected.rename(columns=lambda name: name.removeprefix("group:")))
+    if len(others := model.tables["models"].query("not path")) > 1:
+        _paragraph("All the models that were fitted, with their deviance on the training samples")
+        print_table(others[["method", "size", "lambda", "deviance"]])
+
+
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    size = table["mean_size"].round().astype("Int64")
+    method = table["method"].replace({"group_ridge": "group_ridge (alpha 0, not GRridge)"})
+    return table.assign(method=method, size=size, alpha=table["alpha"].map("{:g}".format)).drop(
+        columns="mean_size"
+    )
+
+
+def _folds(summary: dict[str, Any]) -> str:
+    repeated = f", repeated {summary['repeats']} times" if summary["repeats"] > 1 else ""
+    return f"{summary['n_folds']} folds{repeated}"
+
+
+def _cv(result: CrossValidation) -> None:
+    _paragraph(f"Held-out performance in {_folds(result.summary)}")
+    print_table(_scores(result.results).drop(columns=["partitions", "cap_prior"]), 100)
+    if len(table := result.differences):
+        method, metric = table["method"][0], table["metric"][0]
+        _paragraph(
+            f"{_HEADINGS[metric]} of {method} less that of each baseline, with a 95% interval"
+        )
+        print_table(table[table["metric"] == metric].drop(columns=["method", "metric"]), 100)
+
+
+def _sweep(result: Sweep) -> None:
+    _paragraph(f"Candidates by {result.summary['metric']} in {_folds(result.summary)}")
+    print_table(_scores(result.results))
+    if result.honest_scores:
+        found = ", ".join(
+            f"{_HEADINGS.get(k, k.replace('_', ' '))} {_cell(v)}"
+            for k, v in result.honest_scores.items()
+        )
+        _paragraph(
+            f"The whole choice, repeated in {len(result.tables['outer'])} outer folds: {found}"
+        )
+    _paragraph("The best, fitted to all samples:")
+    _model(result.model)
+
+
+def _stability(result: Stability) -> None:
+    _paragraph("What the selections of two bootstrap samples have in common")
+    print_table(result.overlap)
+    _paragraph("The share of bootstrap samples that select each feature")
+    hidden = ["position"] + ["layer"] * (len(result.summary["layers"]) == 1)
+    print_table(result.frequencies.drop(columns=hidden))
+
+
+def _permutation(result: Permutation) -> None:
+    _paragraph("Each partition against shuffles of its labels; a small p-value means informative")
+    print_table(result.tables["tests"].drop(columns="bound"))
+    _paragraph("The multipliers, and the range of 95% of those from the shuffles")
+    print_table(result.multipliers.astype({"size": int}), 60)
+
+
+_SUMMARIES: dict[str, Callable[[Any], None]] = {
+    "model": _model,
+    "cv": _cv,
+    "sweep": _sweep,
+    "stability": _stability,
+    "permute": _permutation,
+}
