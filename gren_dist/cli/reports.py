@@ -1,0 +1,12 @@
+"""The command that turns a saved result into a page."""
+
+from argparse import Namespace
+
+import click
+
+from gren_dist.report.page import write_report
+
+
+def report(given: Namespace) -> None:
+    write_report(given.result, given.out, overwrite=given.overwrite)
+    click.echo(f"Saved in {given.out}")

@@ -1,0 +1,25 @@
+"""The plots of a report, each as a function that draws on matplotlib axes and returns them.
+
+Without `ax`, a function makes a new pyplot figure. A plot of a model also takes a sweep, and then
+shows its winner. The names in `__all__` are public, and every submodule is private.
+"""
+
+from gren_dist.plots.features import coefficient_path, coefficients, selection_frequencies
+from gren_dist.plots.groups import multipliers, permutation_test
+from gren_dist.plots.held_out import calibration, roc
+from gren_dist.plots.scores import differences, performance
+from gren_dist.plots.searches import convergence, lambda_search
+
+__all__ = [
+    "calibration",
+    "coefficient_path",
+    "coefficients",
+    "convergence",
+    "differences",
+    "lambda_search",
+    "multipliers",
+    "performance",
+    "permutation_test",
+    "roc",
+    "selection_frequencies",
+]

@@ -1,0 +1,90 @@
+"""Plots of single features."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gren_dist.analysis.bootstrap import Stability
+from gren_dist.analysis.results import Result
+from gren_dist.errors import InputError
+from gren_dist.plots import canvas
+from gren_dist.plots.labels import METHODS, feature_names, literal
+from gren_dist.plots.sources import model_of, path_of, require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_FEATURES, MOST_PATHS = 20, 100
+_STRENGTH = "standardized_coefficient"
+
+
+def coefficients(result: Result, ax: Axes | None = None) -> Axes:
+    """The standardised coefficients of a model's 20 strongest features."""
+    model = model_of(result)
+    table = model.selected[:MOST_FEATURES]
+    if table.empty:
+        raise InputError("The model selects no feature; fit it with --select, or a lower lambda.")
+    ax = canvas.prepare(ax, len(table))
+    colors = [canvas.GREEN if value > 0 else canvas.PINK for value in table[_STRENGTH]]
+    ax.barh(range(len(table)), table[_STRENGTH], 0.62, color=colors)
+    ax.axvline(0, color=canvas.GREY, linewidth=0.9)
+    canvas.label_rows(ax, [literal(name) for name in feature_names(table, model.summary)])
+    ax.locator_params(axis="x", nbins=5)
+    ax.set_xlabel("Standardised coefficient")
+    return ax
+
+
+def coefficient_path(result: Result, ax: Axes | None = None) -> Axes:
+    """The standardised coefficients as λ falls, for a model that was fitted with its path.
+
+    It draws up to 100 features: the main model's, of which it names the strongest six, and then
+    those that grow largest. The dotted line is the main model's λ.
+    """
+    model = model_of(result)
+    path, table = path_of(model), model.tables["coefficients"]
+    if path.empty:
+        raise InputError("The model has no path; fit it again with --path.")
+    strength = table[_STRENGTH].abs()
+    main = table.loc[strength[table["model"] == 0].nlargest(MOST_PATHS).index]
+    on_path = table["model"].isin(path["model"])
+    largest = strength[on_path].groupby(table["position"][on_path]).max().nlargest(MOST_PATHS)
+    drawn = list(dict.fromkeys([*main["position"], *largest.index]))[:MOST_PATHS]
+    curves = (
+        table[on_path & table["position"].isin(drawn)]
+        .pivot(index="model", columns="position", values=_STRENGTH)
+        .reindex(index=path["model"], columns=drawn)
+        .fillna(0)
+        .to_numpy()
+    )
+
+    ax, lam = canvas.prepare(ax), model.summary["final_lambda"]
+    names = feature_names(main[: len(canvas.HUES)], model.summary)
+    ax.plot(path["lambda"], curves[:, len(names) :], color=canvas.PALE, linewidth=0.7)
+    lines = [
+        ax.plot(path["lambda"], curves[:, at], color=canvas.HUES[at])[0] for at in range(len(names))
+    ]
+    ax.axvline(lam, **canvas.REFERENCE)
+    canvas.log_scale(ax, "x", [*path["lambda"], lam])
+    ax.invert_xaxis()
+    ax.set(xlabel="λ", ylabel="Standardised coefficient")
+    canvas.name_lines(ax, lines, [literal(name, 14) for name in names])
+    return ax
+
+
+def selection_frequencies(result: Result, ax: Axes | None = None) -> Axes:
+    """How often each method selects the 20 features that the main method selects most often."""
+    table = require(result, Stability).frequencies[:MOST_FEATURES]
+    if table.empty:
+        raise InputError("No resample selected a feature; use --select, or a lower lambda.")
+    methods = [name for name in METHODS if name in table and table[name].notna().all()]
+    ax, rows = canvas.prepare(ax, len(table)), range(len(table))
+    ax.hlines(rows, table[methods].min(axis=1), table[methods].max(axis=1), canvas.PALE)
+    for at, name in enumerate(methods):
+        # The later point is smaller, so that equal frequencies hide neither.
+        color = canvas.METHOD_STYLES[name]["color"]
+        ax.scatter(table[name], rows, 46 - 28 * at, color, label=METHODS[name], zorder=3)
+    canvas.label_rows(ax, [literal(name) for name in feature_names(table, result.summary)])
+    ax.set(xlim=(-0.04, 1.04), xlabel="Share of bootstrap samples")
+    ax.xaxis.set_major_formatter("{x:.0%}")
+    canvas.legend_above(ax)
+    return ax

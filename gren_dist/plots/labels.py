@@ -1,0 +1,42 @@
+"""What methods, scores and the user's names are called, in plots and in reports alike."""
+
+from typing import Any
+
+import pandas as pd
+
+METHODS = {
+    "gren": "gren",
+    "elastic_net": "elastic net",
+    "ridge": "ridge",
+    "group_ridge": "group ridge",
+}
+METRICS = {
+    "auc": "AUC",
+    "brier_skill": "Brier skill",
+    "deviance": "deviance",
+    "error_rate": "error rate",
+    "r_squared": "R²",
+    "mse": "MSE",
+    "mae": "MAE",
+}
+
+
+def shorten(name: object, width: int) -> str:
+    """One printable line. The middle goes, since long names tend to differ at their ends."""
+    text = str(name)
+    if len(text) > width:
+        tail = width // 3
+        text = f"{text[: width - tail - 1]}…{text[-tail:]}"
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def literal(name: object, width: int = 24) -> str:
+    """A name that matplotlib draws as it is, where a pair of dollars would start a formula."""
+    return shorten(name, width).replace("$", r"\$")
+
+
+def feature_names(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
+    """With their layer where there are several, since two layers can share a name."""
+    if len(summary["layers"]) == 1:
+        return [str(name) for name in table["feature"]]
+    return [f"{layer}: {name}" for layer, name in table[["layer", "feature"]].to_numpy()]

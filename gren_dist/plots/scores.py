@@ -1,0 +1,94 @@
+"""Plots of held-out scores."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gren_dist.analysis.results import Result
+from gren_dist.analysis.sweeping import Sweep
+from gren_dist.analysis.validation import CrossValidation
+from gren_dist.errors import InputError
+from gren_dist.model.metrics import HIGHER_IS_BETTER
+from gren_dist.plots import canvas
+from gren_dist.plots.labels import METHODS, METRICS
+from gren_dist.plots.sources import choose_metric, require, scored
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def performance(result: Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+    """A held-out score against the mean number of selected features, for each method.
+
+    Takes a cross-validation or a sweep, whose winner is ringed. Ridge uses every feature, and is
+    a level line. `metric` names a column of scores.
+    """
+    table, metric = scored(result), choose_metric(result, metric)
+    ax = canvas.prepare(ax)
+    for method, style in canvas.METHOD_STYLES.items():
+        variants = table[table["method"] == method].groupby(
+            ["alpha", "partitions", "cap_prior"], sort=False
+        )
+        for at, (_, rows) in enumerate(variants):
+            # A sweep is in rank order, so each method's best variant stands out.
+            look = style | ({"alpha": 0.3, "linewidth": 1} if at else {"label": METHODS[method]})
+            if rows["alpha"].iloc[0] == 0:
+                ax.axhline(rows[metric].iloc[0], **look)
+            else:
+                rows = rows.sort_values("mean_size")
+                ax.plot(rows["mean_size"], rows[metric], marker="o", markersize=4.5, **look)
+    if isinstance(result, Sweep) and (best := table.iloc[0])["alpha"] > 0:
+        ax.scatter(best["mean_size"], best[metric], 150, "none", edgecolors=canvas.INK, zorder=5)
+    _size_axis(ax, table.loc[table["alpha"] > 0, "mean_size"])
+    ax.margins(y=0.12)
+    ax.set_ylabel(f"Held-out {METRICS[metric]}")
+    canvas.legend_above(ax, 4)
+    return ax
+
+
+def _size_axis(ax: Axes, sizes: pd.Series[float]) -> None:
+    if sizes.empty:
+        ax.set_xticks([0.5], ["all"])
+    elif sizes.max() >= 8 * sizes.min() > 0:
+        canvas.log_scale(ax, "x", sizes)
+    else:
+        ax.set_xlim(-0.03 * sizes.max() - 0.2, 1.1 * sizes.max() + 1)
+        canvas.whole_ticks(ax, "x")
+    ax.set_xlabel("Selected features")
+
+
+def differences(result: Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+    """The main method's held-out score less each baseline's, with 95% intervals.
+
+    Takes a cross-validation. A point is hollow where its interval includes zero.
+    """
+    table = require(result, CrossValidation).tables["differences"]
+    metric = choose_metric(result, metric)
+    table = table[table["metric"] == metric].dropna(subset="difference")
+    if table.empty:
+        raise InputError(
+            "No method has scores beside those of a baseline; cross-validate again with "
+            "--baselines, and see that no fit fails."
+        )
+    table = table.sort_values(["baseline", "size"])
+    rows = range(len(table))
+    colors = [canvas.METHOD_STYLES[name]["color"] for name in table["baseline"]]
+    clear = (table["lower"] > 0) | (table["upper"] < 0)
+    faces = [color if filled else "white" for color, filled in zip(colors, clear, strict=True)]
+    ax = canvas.prepare(ax, len(table))
+    ax.axvline(0, **canvas.REFERENCE)
+    ax.hlines(rows, table["lower"], table["upper"], colors, linewidth=1.6)
+    ax.scatter(table["difference"], rows, 36, faces, edgecolors=colors, zorder=3)
+    labels = [
+        f"vs {METHODS[baseline]}" if pd.isna(size) else f"{size:,} vs {METHODS[baseline]}"
+        for baseline, size in zip(table["baseline"], table["size"], strict=True)
+    ]
+    canvas.label_rows(ax, labels)
+    if table["size"].notna().any():
+        ax.set_ylabel("Selected features")
+    side = "above" if metric in HIGHER_IS_BETTER else "below"
+    method = METHODS[table["method"].iloc[0]]
+    ax.set_xlabel(f"Difference in {METRICS[metric]}\n({side} 0 favours {method})")
+    return ax

@@ -1,0 +1,1 @@
+"""Results as HTML pages, for a browser or a notebook."""

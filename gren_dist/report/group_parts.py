@@ -1,0 +1,126 @@
+"""What a report says about groups: their multipliers, and the permutation test of them."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from gren_dist import plots
+from gren_dist.analysis.permutation import Permutation
+from gren_dist.analysis.results import Result
+from gren_dist.analysis.trained import Model
+from gren_dist.plots.groups import MOST_GROUPS
+from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.wording import counted, number, quote
+
+MATTER, HELPED = "Which groups matter?", "Did the co-data help prediction?"
+#: Multipliers within this ratio of each other hardly change a selection.
+ALIKE = 1.25
+LEVEL = 0.05
+
+
+def group_findings(model: Model) -> Iterator[Finding]:
+    partitions = model.tables["multipliers"].groupby("partition", sort=False)
+    if not len(partitions):
+        yield Finding(MATTER, "This model uses no groups.", "Every feature has the same penalty.")
+    for at, (name, groups) in enumerate(partitions):
+        question = MATTER if len(partitions) == 1 else f"Which groups of {quote(name)} matter?"
+        if not groups["estimated"].all():
+            detail = "They show what was assumed, and nothing about these data."
+            yield Finding(question, "The multipliers were given, not learned.", detail)
+            continue
+        answer, detail = _extremes(groups)
+        if not model.converged:
+            yield Finding(question, "The multipliers did not converge.", f"So far: {answer}", "bad")
+        elif at:
+            yield Finding(question, answer, detail)
+        else:
+            caveat = "Multipliers also differ by chance; gren-dist permute tests them."
+            yield Finding(question, answer, f"{detail} {caveat}")
+
+
+def _extremes(groups: pd.DataFrame) -> tuple[str, str]:
+    ranked = groups[groups["size"] > 0].sort_values("multiplier")
+    low, high = ranked.iloc[0], ranked.iloc[-1]
+    least, most = number(low["multiplier"]), number(high["multiplier"])
+    if high["multiplier"] < ALIKE * low["multiplier"]:
+        return "No group stands out.", f"All multipliers lie between {least} and {most}."
+    return (
+        f"The fit favours {quote(low['group'])} most, and {quote(high['group'])} least.",
+        f"Their penalties are multiplied by {least} ({counted(low['size'], 'feature')}) and by "
+        f"{most} ({counted(high['size'], 'feature')}).",
+    )
+
+
+def group_section(result: Result, multipliers: pd.DataFrame) -> Section:
+    figures = []
+    for name, groups in multipliers.groupby("partition", sort=False):
+        caption = "On a log axis. Left of the dotted line is less penalty."
+        if len(groups) > MOST_GROUPS:
+            caption += f" Small points are the unnamed among the {len(groups):,} groups."
+        draw = partial(plots.multipliers, result, partition=str(name))
+        figures.append(Figure(f"Multipliers of {quote(name)}", caption, draw))
+    rows = multipliers.sort_values(["partition", "multiplier"]).dropna(axis=1, how="all")
+    if "size" in rows:
+        rows = rows.assign(size=rows["size"].round().astype("Int64"))
+    names = {"size": "features", "null_lower": "shuffles 2.5%", "null_upper": "shuffles 97.5%"}
+    hidden = ["estimated", "null_median", *["partition"] * (len(figures) == 1)]
+    rows = rows.drop(columns=hidden, errors="ignore").rename(columns=names)
+    return Section(
+        "Groups",
+        "A multiplier scales the penalty on a group's features. Below 1 they enter the model more "
+        "easily and are shrunk less; above 1 they are held back.",
+        figures,
+        [Table("Multipliers", rows, "The least penalised first. Constant features do not count.")],
+    )
+
+
+def permutation_outline(result: Permutation) -> Outline:
+    tests = result.tables["tests"]
+    findings = [
+        _test_finding(result, name, p_value, shuffles)
+        for name, p_value, shuffles in tests[["partition", "p_value", "permutations"]].to_numpy()
+    ]
+    findings.append(
+        Finding(
+            HELPED,
+            "This test cannot tell.",
+            "It measures the fit to the training samples. Cross-validation (gren-dist cv) measures "
+            "prediction.",
+        )
+    )
+    figures = [
+        Figure(
+            f"{quote(name)} against its shuffles",
+            "Informative labels lie to the right of nearly all their shuffles.",
+            partial(plots.permutation_test, result, partition=name),
+        )
+        for name in tests.query("permutations > 0")["partition"]
+    ]
+    lead = (
+        "Each partition's labels were shuffled among the features, and the multipliers learned "
+        "again. The p-value is the share of labellings, the real one included, that fit at least "
+        "as well."
+    )
+    caption = "The p-values are not adjusted for testing several partitions." * (len(tests) > 1)
+    test = Section(
+        "Tests", lead, figures, [Table("p-values", tests.drop(columns="bound"), caption)]
+    )
+    return Outline("Permutation test", findings, [test, group_section(result, result.multipliers)])
+
+
+def _test_finding(result: Permutation, name: str, p_value: float, shuffles: int) -> Finding:
+    question, floor = f"Is {quote(name)} informative?", 1 / (shuffles + 1)
+    if not shuffles:
+        return Finding(question, "Unknown: every shuffle failed.", tone="bad")
+    stated = f"p = {number(p_value)}"
+    beaten = f"{round(p_value / floor) - 1:,} of {counted(shuffles, 'shuffle')} fitted as well."
+    if floor > LEVEL:
+        detail = f"{beaten} With so few, p cannot reach {LEVEL}; use more --permutations."
+        return Finding(question, f"There were too few shuffles to tell ({stated}).", detail)
+    if p_value > LEVEL:
+        detail = f"{beaten} Multipliers like these could come from chance."
+        return Finding(question, f"There is no evidence that it is ({stated}).", detail)
+    extremes = _extremes(result.multipliers[result.multipliers["partition"] == name])
+    answer = f"Yes: the real labels fit better than shuffled ones ({stated})."
+    return Finding(question, answer, " ".join([beaten, *extremes]), "good")

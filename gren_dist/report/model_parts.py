@@ -1,0 +1,139 @@
+"""The report of a fitted model."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from gren_dist import plots
+from gren_dist.analysis.trained import Model
+from gren_dist.plots.labels import feature_names
+from gren_dist.plots.sources import path_of
+from gren_dist.report.group_parts import HELPED, group_findings, group_section
+from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.wording import counted, number, quote, series, with_method_names
+
+
+def model_outline(model: Model) -> Outline:
+    findings = [*group_findings(model)]
+    if model.summary["partitions"]:
+        findings.append(
+            Finding(
+                HELPED,
+                "One fit cannot tell.",
+                "Nothing here was scored on held-out samples. Cross-validation (gren-dist cv) "
+                "compares this model with one that ignores the groups.",
+            )
+        )
+    return Outline("Fitted model", [*findings, selection_finding(model)], model_sections(model))
+
+
+def model_sections(model: Model) -> list[Section]:
+    groups = [group_section(model, _multiplier_rows(model))] if model.summary["partitions"] else []
+    return [*groups, _selection(model), *_fitting(model)]
+
+
+def selection_finding(model: Model) -> Finding:
+    question, selected, summary = "Which features were chosen?", model.selected, model.summary
+    if selected.empty:
+        return Finding(
+            question,
+            "None.",
+            f"At λ = {number(summary['final_lambda'])} every feature's coefficient is zero. Use "
+            "--select, or a lower λ, to see which would enter first.",
+        )
+    strongest = series([quote(name) for name in feature_names(selected[:3], summary)])
+    share = f"{len(selected):,} of {summary['n_features']:,}, led by {strongest}."
+    if summary["alpha"] == 0:
+        return Finding(
+            question, share, "Ridge selects nothing: it keeps every feature that varies."
+        )
+    return Finding(
+        question,
+        share,
+        f"{_origin(model)}Other samples would give another list; gren-dist stability shows how "
+        "different.",
+    )
+
+
+def _origin(model: Model) -> str:
+    """How many of the selected features are in the first partition's most favoured group."""
+    table = _multiplier_rows(model).query("size > 0 and multiplier < 1").dropna(subset="selected")
+    if table.empty:
+        return ""
+    best = (
+        table[table["partition"] == table["partition"].iloc[0]].nsmallest(1, "multiplier").iloc[0]
+    )
+    return (
+        f"The group {quote(best['group'])} holds {best['selected']:,} of them, and "
+        f"{number(100 * best['size'] / model.summary['n_features'])}% of all features. "
+    )
+
+
+def _multiplier_rows(model: Model) -> pd.DataFrame:
+    table = model.tables["multipliers"]
+    table = table.assign(selected=pd.Series(pd.NA, table.index, "Int64"))
+    for name, groups in table.groupby("partition", sort=False)["group"]:
+        counts = model.selected[f"group:{name}"].value_counts()
+        # A feature in several gene sets is listed under all of them at once, and cannot be counted.
+        if counts.index.isin(groups).all():
+            table.loc[groups.index, "selected"] = counts.reindex(groups, fill_value=0).to_numpy()
+    return table
+
+
+def _selection(model: Model) -> Section:
+    outcome, figures, tables = model.outcome, [], []
+    raised = "the outcome" if outcome.positive is None else f"the odds of {quote(outcome.positive)}"
+    if len(model.selected):
+        figures.append(
+            Figure(
+                "The strongest features",
+                f"A positive coefficient raises {raised}. Standardised coefficients can be "
+                "compared between features; all are shrunk toward zero.",
+                partial(plots.coefficients, model),
+            )
+        )
+        hidden = [] if model.summary["partitions"] else ["multiplier"]
+        caption = "The strongest first. The coefficient is per unit of the feature as it was given."
+        tables.append(Table("Selected features", model.selected.drop(columns=hidden), caption))
+    if len(path_of(model)):
+        figures.append(
+            Figure(
+                "Coefficient path",
+                "Features enter as the penalty λ falls. The dotted line marks this model, whose "
+                "strongest features are in colour. At most 100 are drawn.",
+                partial(plots.coefficient_path, model),
+            )
+        )
+    if len(terms := model.tables["covariates"].query("model == 0")):
+        tables.append(Table("Unpenalised covariates", terms.drop(columns="model")))
+    lead = (
+        f"The model has {counted(len(model.selected), 'feature')} at λ = "
+        f"{number(model.summary['final_lambda'])}, and an intercept of "
+        f"{number(model.tables['models']['intercept'].iloc[0])}."
+    )
+    return Section("Features", lead, figures, tables)
+
+
+def _fitting(model: Model) -> Iterator[Section]:
+    lead, figures, tables = "", [], []
+    if model.tables["multipliers"]["estimated"].any():
+        ending = "converged in" if model.converged else "had not converged after"
+        passes = model.summary["passes"]
+        lead = f"The multipliers {ending} {passes:,} pass{'es' * (passes != 1)} over the data."
+        caption = "The lines are level once the multipliers have settled."
+        figures.append(Figure("Convergence", caption, partial(plots.convergence, model)))
+    if "lambda_search" in model.tables:
+        caption = "The plain model's deviance ± one standard error. The lowest point gives λ."
+        figures.append(Figure("The choice of λ", caption, partial(plots.lambda_search, model)))
+    if len(others := model.tables["models"].query("not path")) > 1:
+        tables.append(
+            Table(
+                "All saved models",
+                with_method_names(others[["method", "size", "lambda", "deviance"]]),
+                "The first is the main one. The deviance is on the training samples, and says "
+                "nothing about prediction.",
+            )
+        )
+    if figures or tables:
+        yield Section("Fitting", lead, figures, tables)

@@ -1,0 +1,97 @@
+"""A result as one HTML page, or as a fragment for a notebook."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from gren_dist.analysis.loading import load_result
+from gren_dist.analysis.results import Result, read_manifest
+from gren_dist.analysis.sweeping import OPTIMISTIC, Sweep
+from gren_dist.atomic import atomic_output
+from gren_dist.errors import InputError
+from gren_dist.plots.canvas import has_matplotlib, require_matplotlib
+from gren_dist.plots.labels import shorten
+from gren_dist.report import wording
+from gren_dist.report.group_parts import permutation_outline
+from gren_dist.report.images import data_uri
+from gren_dist.report.model_parts import model_outline
+from gren_dist.report.outline import Outline
+from gren_dist.report.provenance import closing_sections, study_line
+from gren_dist.report.score_parts import cv_outline, sweep_outline
+from gren_dist.report.stability_parts import stability_outline
+
+PAGE_ROWS, NOTEBOOK_ROWS = 250, 10
+_OUTLINES: dict[str, Callable[[Any], Outline]] = {
+    "model": model_outline,
+    "cv": cv_outline,
+    "sweep": sweep_outline,
+    "stability": stability_outline,
+    "permute": permutation_outline,
+}
+
+
+def write_report(result: Result | str | Path, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a result, or the one saved in a folder, as an HTML page that needs no other file."""
+    require_matplotlib()
+    saved_by = None
+    if isinstance(result, str | Path):
+        saved_by = read_manifest(Path(result)).get("written_by")
+        result = load_result(result)
+    elif not isinstance(result, Result):
+        raise InputError(
+            f"A report needs a result, not a {type(result).__name__}; pass an estimator's model_, "
+            "or the folder of a saved result."
+        )
+    with atomic_output(Path(path), overwrite) as draft:
+        outline = _OUTLINES[result.kind](result)
+        sections = [*outline.sections, *closing_sections(result, saved_by)]
+        html = _render("page.html", result, outline, sections=sections, most_rows=PAGE_ROWS)
+        draft.write_text(html, encoding="utf-8")
+
+
+def notebook_html(result: Result) -> str:
+    """The findings, the warnings and the first section, whose figures need matplotlib."""
+    outline = _OUTLINES[result.kind](result)
+    return _render("notebook.html", result, outline, most_rows=NOTEBOOK_ROWS)
+
+
+def _render(template: str, result: Result, outline: Outline, **more: Any) -> str:
+    notes = result.notes + (result.model.notes if isinstance(result, Sweep) else [])
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            outline=outline,
+            outcome=shorten(result.summary["outcome"]["name"], 60),
+            study=study_line(result.summary),
+            warnings=result.warnings,
+            # The findings of a sweep say this already, and know whether it had outer folds.
+            notes=[note for note in dict.fromkeys(notes) if note != OPTIMISTIC],
+            with_figures=has_matplotlib(),
+            **more,
+        )
+    )
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gren_dist.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (
+        data_uri,
+        shorten,
+        wording.cell,
+        wording.column_cells,
+        wording.counted,
+        wording.heading,
+    )
+    environment.filters |= {function.__name__: function for function in filters}
+    return environment

@@ -1,0 +1,89 @@
+"""What was run, on which data, and what went wrong."""
+
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from gren_dist.analysis.results import Result
+from gren_dist.analysis.sweeping import Sweep
+from gren_dist.report.outline import Facts, Section, Table
+from gren_dist.report.wording import counted, quote, series
+from gren_dist.version import __version__
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "python-glmnet")
+_SETTINGS = {"alpha": "α", "lam": "λ", "n_lambdas": "values of λ", "lambda_folds": "folds for λ"}
+_RUN = {
+    "lambda": "λ used",
+    "final_lambda": "λ of the main model",
+    "noise_variance": "noise variance",
+    "size": "features to select",
+    "metric": "ranked by",
+    "n_folds": "folds",
+    "repeats": "repeats",
+    "n_fits": "fits",
+    "n_failed": "failed fits",
+}
+
+
+def study_line(summary: dict[str, Any]) -> list[str]:
+    outcome, total = summary["outcome"], summary["n_trials"]
+    if outcome["positive"] is None:
+        described = "continuous outcome"
+    elif total > summary["n_samples"]:
+        described = f"{summary['response_mean'] * total:,.0f} successes in {total:,} trials"
+    else:
+        positives = round(summary["response_mean"] * total)
+        described = (
+            f"{positives:,} {quote(outcome['positive'])} against "
+            f"{total - positives:,} {quote(outcome['negative'])}"
+        )
+    return [
+        counted(summary["n_samples"], "sample"),
+        counted(summary["n_features"], "feature"),
+        described,
+    ]
+
+
+def closing_sections(result: Result, saved_by: str | None) -> Iterator[Section]:
+    """`saved_by` is the release that saved the result, if it was read from a folder."""
+    if len(failures := result.tables.get("failures", ())):
+        lead = f"{len(failures):,} of {counted(result.summary['n_fits'], 'fit')} failed."
+        yield Section("Failed fits", lead, tables=[Table("Causes", result.tables["failures"])])
+    versions = {"gren-dist": __version__, "Python": platform.python_version()}
+    versions |= {name: version(name) for name in _LIBRARIES}
+    facts = [
+        Facts("Data", _data(result.summary) | {"saved by gren-dist": saved_by}),
+        Facts("Settings", _settings(result)),
+        Facts("Versions that made this page", versions),
+    ]
+    lead = "Data with the same fingerprint have the same matrix."
+    yield Section("To repeat this run", lead, facts=facts)
+
+
+def _data(summary: dict[str, Any]) -> dict[str, Any]:
+    layers = [f"{quote(layer['name'])} ({layer['n_features']:,})" for layer in summary["layers"]]
+    covariates = [quote(covariate["name"]) for covariate in summary["covariates"]]
+    return {
+        "outcome": quote(summary["outcome"]["name"]),
+        "family": summary["outcome"]["family"],
+        "layers": series(layers, 30),
+        "missing values": sum(layer["n_missing"] for layer in summary["layers"]),
+        "covariates": series(covariates, 30) or "none",
+        "partitions": series([*map(quote, summary["partitions"])], 30) or "none",
+        "fingerprint": summary["data_fingerprint"],
+    }
+
+
+def _settings(result: Result) -> dict[str, Any]:
+    """Numbers keep every digit, since they are there to be typed in again."""
+    given = result.summary["settings"] | {}
+    given["lam"] = given["lam"] or "by cross-validation"
+    if isinstance(result, Sweep):
+        given["alpha"] = ", ".join(map(str, sorted(set(result.results["alpha"]))))
+        given["cap_prior"] = "see the ranking"
+    values = {_SETTINGS.get(key, key.replace("_", " ")): value for key, value in given.items()}
+    values |= {label: result.summary.get(key) for key, label in _RUN.items()}
+    return {
+        key: str(v) if isinstance(v, float) or key == "seed" else v for key, v in values.items()
+    }

@@ -1,0 +1,124 @@
+"""The reports of a cross-validation and of a sweep."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from gren_dist import plots
+from gren_dist.analysis.sweeping import Sweep
+from gren_dist.analysis.validation import CrossValidation
+from gren_dist.plots.labels import METRICS
+from gren_dist.plots.sources import choose_metric, contenders
+from gren_dist.report import verdicts
+from gren_dist.report.group_parts import group_findings
+from gren_dist.report.model_parts import model_sections, selection_finding
+from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.wording import fold_phrase, method_name, size_phrase, with_method_names
+
+_SIZES = "Size is the number of features asked for, and mean size the number found in the folds."
+
+
+def cv_outline(result: CrossValidation) -> Outline:
+    findings = [
+        verdicts.codata_verdict(result),
+        verdicts.prediction_verdict(result),
+        Finding(
+            "Which groups and features?",
+            "Each fold chose its own.",
+            "A fit to all samples (gren-dist fit) gives the multipliers and features to report.",
+        ),
+    ]
+    metric, figures = choose_metric(result), [*_performance(result)]
+    scores = with_method_names(result.results.drop(columns=["partitions", "cap_prior"]))
+    tables = [Table("Scores", scores, _SIZES)]
+    table = result.differences[result.differences["metric"] == metric].drop(columns="metric")
+    if table["difference"].notna().any():
+        figures.append(
+            Figure(
+                "Against each baseline",
+                "With 95% intervals from resampling the held-out samples. A hollow point's "
+                "interval includes zero.",
+                partial(plots.differences, result),
+            )
+        )
+        caption = "The method's score less the baseline's, with the ends of its 95% interval."
+        tables.append(Table(f"Differences in {METRICS[metric]}", with_method_names(table), caption))
+    lead = (
+        f"Scores are over the pooled predictions of {fold_phrase(result.summary)}. No fit saw the "
+        "samples that it predicts."
+    )
+    if "group_ridge" in set(result.results["method"]):
+        lead += " Group ridge is gren at α = 0, not the GRridge package."
+    sections = [Section("Performance", lead, figures, tables), *_predictions(result)]
+    return Outline("Cross-validation", findings, sections)
+
+
+def sweep_outline(result: Sweep) -> Outline:
+    findings = [
+        verdicts.winner_verdict(result),
+        verdicts.honest_verdict(result),
+        verdicts.sweep_codata_verdict(result),
+        *group_findings(result.model),
+        selection_finding(result.model),
+    ]
+    tables = [Table("Ranking", with_method_names(result.results), _SIZES)]
+    if result.honest_scores is not None:
+        honest = pd.DataFrame([result.honest_scores], dtype=float)
+        tables += [
+            Table("Scores in the outer folds", honest, "These are the scores to quote."),
+            Table("The winner in each outer fold", with_method_names(result.tables["outer"])),
+        ]
+    lead = (
+        f"Candidates are ranked by {METRICS[choose_metric(result)]} in "
+        f"{fold_phrase(result.summary)}. The groups and features below are those of the winner, "
+        "fitted to all samples."
+    )
+    candidates = Section("Candidates", lead, [*_performance(result)], tables)
+    sections = [candidates, *_predictions(result), *model_sections(result.model)]
+    return Outline("Sweep", findings, sections)
+
+
+def _has_scores(result: CrossValidation | Sweep) -> bool:
+    return bool(result.results[choose_metric(result)].notna().any())
+
+
+def _performance(result: CrossValidation | Sweep) -> Iterator[Figure]:
+    if not _has_scores(result):
+        return
+    caption = "Each point is a model size."
+    if (result.results["alpha"] == 0).any():
+        caption += " Ridge uses every feature, and is a dashed line."
+    if isinstance(result, Sweep):
+        caption += " The winner is ringed, and each method's other settings are pale."
+    yield Figure("Performance by model size", caption, partial(plots.performance, result))
+
+
+def _predictions(result: CrossValidation | Sweep) -> Iterator[Section]:
+    if not _has_scores(result):
+        return
+    leader = contenders(result).iloc[0]
+    shown = f"For {method_name(leader['method'])}{size_phrase(leader['size'])}."
+    repeated = result.summary["repeats"] > 1
+    first = " From the first repeat." * repeated
+    calibration = partial(plots.calibration, result)
+    if result.summary["outcome"]["positive"] is None:
+        caption = f"{shown} Perfect predictions would lie on the dotted line.{first}"
+        figures = [Figure("Observed against predicted", caption, calibration)]
+    else:
+        which = "best" if isinstance(result, Sweep) else "largest"
+        curves = f"Each method's {which} model{', averaged over the repeats' * repeated}."
+        caption = (
+            f"{shown} Samples are binned by their prediction, with 95% intervals. Probabilities "
+            f"that can be taken at face value lie on the dotted line.{first}"
+        )
+        figures = [
+            Figure(
+                "ROC curves", f"{curves} The dotted line is chance.", partial(plots.roc, result)
+            ),
+            Figure("Calibration", caption, calibration),
+        ]
+    lead = "These predictions also chose the winner, so they flatter it." * isinstance(
+        result, Sweep
+    )
+    yield Section("Held-out predictions", lead, figures)

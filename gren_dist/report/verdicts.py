@@ -1,0 +1,166 @@
+"""What held-out scores do and do not show, in plain words."""
+
+from typing import Any
+
+import pandas as pd
+
+from gren_dist.analysis.sweeping import Sweep
+from gren_dist.analysis.validation import CrossValidation
+from gren_dist.model.metrics import HIGHER_IS_BETTER
+from gren_dist.plots.labels import METRICS
+from gren_dist.plots.sources import choose_metric
+from gren_dist.report.group_parts import HELPED
+from gren_dist.report.outline import Finding, Tone
+from gren_dist.report.wording import (
+    capital,
+    counted,
+    fold_phrase,
+    method_name,
+    number,
+    quote,
+    series,
+    size_phrase,
+)
+
+HOW_WELL = "How well does it predict?"
+#: The same penalty without co-data. Any other baseline differs in more than the co-data.
+_PLAIN = {"gren": "elastic_net", "group_ridge": "ridge"}
+#: What a prediction that knows nothing scores at best.
+_CHANCE = {"auc": 0.5, "brier_skill": 0.0, "r_squared": 0.0}
+
+
+def codata_verdict(result: CrossValidation) -> Finding:
+    method, metric = result.results["method"].iloc[0], choose_metric(result)
+    if method not in _PLAIN:
+        return Finding(HELPED, "No co-data were given.", "Every feature had the same penalty.")
+    plain, table = _PLAIN[method], result.differences
+    table = table[(table["baseline"] == plain) & (table["metric"] == metric)]
+    if table.empty:
+        detail = f"It takes a comparison with {method_name(plain)}; add {plain} to --baselines."
+        return Finding(HELPED, "This run cannot tell.", detail)
+    if (table := table.dropna(subset="difference")).empty:
+        return Finding(HELPED, "Unknown: fits failed, and left no scores to compare.", tone="bad")
+
+    answer, tone = _judge(table)
+    spans = [
+        f"{_signed(row['difference'])}{size_phrase(row['size'])} "
+        f"({_signed(row['lower'])} to {_signed(row['upper'])})"
+        for _, row in table.iterrows()
+    ]
+    detail = (
+        f"The difference in held-out {METRICS[metric]} from {method_name(plain)}, with its 95% "
+        f"interval, is {series(spans, 4)}. The intervals leave out the variation of training"
+        f"{', and are not adjusted for trying several sizes' * (len(table) > 1)}."
+    )
+    return Finding(HELPED, answer, detail, tone)
+
+
+def _judge(table: pd.DataFrame) -> tuple[str, Tone]:
+    """Each family's first metric is one of which more is better."""
+    better, worse, total = (table["lower"] > 0).sum(), (table["upper"] < 0).sum(), len(table)
+    if better == total:
+        return f"Yes{', at every model size' * (total > 1)}.", "good"
+    if worse == total:
+        return "No: prediction was worse with the co-data.", "bad"
+    if better and worse:
+        return f"It depends: better at {better} and worse at {worse} of {total} sizes.", "neutral"
+    if worse:
+        return f"No: prediction was worse at {worse} of {total} model sizes.", "bad"
+    if better:
+        return f"Perhaps: the gain is clear at only {better} of {total} model sizes.", "neutral"
+    which = "every interval" if total > 1 else "the interval"
+    return f"There is no evidence that it did: {which} includes zero.", "neutral"
+
+
+def _signed(value: float) -> str:
+    return f"{value:+.3f}".replace("-", "−")
+
+
+def prediction_verdict(result: CrossValidation) -> Finding:
+    metric, table = choose_metric(result), result.results
+    spans = table.dropna(subset=metric).groupby("method", sort=False)[metric].agg(["min", "max"])
+    method = table["method"].iloc[0]
+    if method not in spans.index:
+        answer = f"Unknown: {method_name(method)} failed in some fold, and has no score."
+        return Finding(HOW_WELL, answer, tone="bad")
+    texts = {
+        str(name): " to ".join(dict.fromkeys(map(_score, ends))) for name, ends in spans.iterrows()
+    }
+    by_size = ", depending on its size" * (" to " in texts[method])
+    answer = (
+        f"{method_name(method)} has a held-out {METRICS[metric]} of {texts.pop(method)}{by_size}"
+    )
+    useless = spans["max"][method] <= _CHANCE[metric]
+    others = series([f"{text} for {method_name(name)}" for name, text in texts.items()])
+    detail = f"That is in {fold_phrase(result.summary)}{f', against {others}' * bool(others)}."
+    if result.summary["covariates"]:
+        detail += " Every model includes the unpenalised covariates."
+    ending = ": no better than guessing." if useless else "."
+    return Finding(HOW_WELL, capital(answer) + ending, detail, "bad" if useless else "neutral")
+
+
+def _score(value: float) -> str:
+    return f"{value:.3f}".replace("-", "−") if 0.01 <= abs(value) < 10 else number(value)
+
+
+def winner_verdict(result: Sweep) -> Finding:
+    best, metric = result.summary["best"], choose_metric(result)
+    settings = [f"α = {best['alpha']:g}"]
+    if best["partitions"]:
+        settings.append(
+            f"the groups of {series([*map(quote, result.model.summary['partitions'])])}"
+        )
+    if best["cap_prior"]:
+        settings.append("a capped prior")
+    return Finding(
+        "Which settings won?",
+        capital(
+            f"{method_name(best['method'])}{size_phrase(best['size'])}, using {series(settings)}."
+        ),
+        f"It had the best {METRICS[metric]} of {counted(len(result.results), 'candidate')} in "
+        f"{fold_phrase(result.summary)}.",
+    )
+
+
+def honest_verdict(result: Sweep) -> Finding:
+    metric = choose_metric(result)
+    name, picked = METRICS[metric], _score(result.summary["best"][metric])
+    why = "because it was picked as the best on the same folds"
+    if result.honest_scores is None:
+        return Finding(
+            HOW_WELL,
+            f"The winner's {name} of {picked} is optimistic.",
+            f"That is {why}. Run the sweep with --outer-folds for a score that can be quoted.",
+        )
+    detail = f"The winner's own {picked} is optimistic, {why}."
+    honest: Any = result.honest_scores[metric]
+    if honest is None:
+        return Finding(HOW_WELL, "Unknown: an outer fold failed.", detail, "bad")
+    useless = metric in _CHANCE and honest <= _CHANCE[metric]
+    return Finding(
+        HOW_WELL,
+        f"The {name} on unseen samples is {_score(honest)}{': no better than guessing' * useless}.",
+        f"That comes from making the whole choice again in {len(result.tables['outer'])} outer "
+        f"folds. {detail}",
+        "bad" if useless else "neutral",
+    )
+
+
+def sweep_codata_verdict(result: Sweep) -> Finding:
+    metric = choose_metric(result)
+    table = result.results.dropna(subset=metric)
+    grouped, plain = table[table["partitions"] != ""], table[table["partitions"] == ""]
+    if not result.summary["partitions"]:
+        return Finding(HELPED, "No co-data were given.", "Every feature had the same penalty.")
+    if grouped.empty or plain.empty:
+        return Finding(HELPED, "Unknown: fits failed, and left no scores to compare.", tone="bad")
+    direction = "higher" if metric in HIGHER_IS_BETTER else "lower"
+    detail = (
+        f"The best {METRICS[metric]} is {_score(grouped[metric].iloc[0])} with co-data and "
+        f"{_score(plain[metric].iloc[0])} without, where {direction} is better. These are the best "
+        f"of {len(grouped):,} and of {len(plain):,} candidates and have no intervals; gren-dist cv "
+        "gives those."
+    )
+    if result.summary["best"]["partitions"]:
+        return Finding(HELPED, "The winner uses the co-data, which alone proves nothing.", detail)
+    return Finding(HELPED, "There is no sign that it did: the winner uses none.", detail)

@@ -1,0 +1,94 @@
+"""Numbers, names and settings as they read in a sentence or in a table."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.plots.labels import METHODS, METRICS, shorten
+
+_HEADINGS = METRICS | {
+    "alpha": "α",
+    "lambda": "λ",
+    "cap_prior": "capped",
+    "mean_size": "mean size",
+    "mean_jaccard": "mean Jaccard index",
+    "p_value": "p-value",
+    "standardized_coefficient": "standardised",
+}
+
+
+def number(value: float) -> str:
+    """Three significant digits, or all those before the point."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:.3g}".replace("-", "−")
+
+
+def cell(value: Any) -> str:
+    if pd.isna(value) or value == "":
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    return number(float(value)) if isinstance(value, Real) else shorten(value, 120)
+
+
+def column_cells(column: "pd.Series[Any]") -> list[str]:
+    """Fractions get the same number of decimals, so that their points line up."""
+    largest = column.abs().max() if column.dtype.kind == "f" else np.nan
+    if not 0.01 <= largest < 1000:
+        return [cell(value) for value in column.astype(object)]
+    decimals = next((n for n in range(3) if np.allclose(column.dropna() * 10**n % 1, 0)), 3)
+    return [
+        f"{value:.{decimals}f}".replace("-", "−") if abs(value) >= 5e-4 else cell(value)
+        for value in column
+    ]
+
+
+def heading(column: str) -> str:
+    if column.startswith("group:"):
+        return shorten(column.removeprefix("group:"), 40)
+    text = _HEADINGS.get(column, column.replace("_", " "))
+    return capital(text) if text.isascii() and column != "p_value" else text
+
+
+def capital(text: str) -> str:
+    """The method's own name stays in lower case."""
+    return text if text.startswith("gren") else text[:1].upper() + text[1:]
+
+
+def counted(amount: float, noun: str) -> str:
+    return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
+
+
+def quote(name: object) -> str:
+    return f"“{shorten(name, 48)}”"
+
+
+def series(items: Sequence[str], most: int = 5) -> str:
+    """As in "a, b and c", or "a, b and 7 more"."""
+    shown = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def method_name(method: str) -> str:
+    """As the object of a sentence."""
+    return "the plain elastic net" if method == "elastic_net" else METHODS[method]
+
+
+def size_phrase(size: Any) -> str:
+    return "" if pd.isna(size) else f" with {counted(size, 'feature')}"
+
+
+def fold_phrase(summary: dict[str, Any]) -> str:
+    if summary["n_folds"] == summary["n_samples"]:
+        return "leave-one-out cross-validation"
+    repeated = f", repeated {summary['repeats']} times" if summary["repeats"] > 1 else ""
+    return f"{summary['n_folds']}-fold cross-validation{repeated}"
+
+
+def with_method_names(table: pd.DataFrame) -> pd.DataFrame:
+    columns = table.columns.intersection(["method", "baseline"])
+    return table.assign(**{name: table[name].map(METHODS) for name in columns})
