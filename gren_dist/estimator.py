@@ -178,7 +178,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         self, X: Any, covariates: Any, fitting: bool
     ) -> Iterator[tuple[Data, pd.DataFrame]]:
         """The penalised features, and the covariates from within X and from beside it."""
-        lazy = isinstance(X, str | Path | Store) or is_dask(X)
+        lazy = isinstance(X, str | Path | Store | Data) or is_dask(X)
         by_name = isinstance(X, pd.DataFrame) and (fitting or hasattr(self, "feature_names_in_"))
         if not lazy and (fitting or not by_name):
             checks = {
@@ -248,13 +248,6 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         extras = {"path": self.path, "compare": self.compare, "posterior": self.posterior}
         return replace(choose_models(self.n_select, tuple(self.sizes)), **extras)  # type: ignore[arg-type]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Accuracy or R², with y matched to a store by id as in `fit`."""
-        if isinstance(X, str | Path | Store):
-            with open_source(X) as data:
-                y = align(_series(y, "y"), data, "y")
-        return float(super().score(X, y, sample_weight))
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
@@ -279,7 +272,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         return state
 
 
-class GrenClassifier(GrenEstimator, ClassifierMixin):  # type: ignore[misc]
+class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
     """Logistic elastic net that learns a penalty multiplier for each group of features.
 
     It maximises, over the standardised features and with N samples or trials in all,
@@ -353,13 +346,17 @@ class GrenClassifier(GrenEstimator, ClassifierMixin):  # type: ignore[misc]
         second = self._linear_predictor(X, covariates) > 0
         return self.classes_[second.astype(int)]
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy."""
+        return float(super().score(X, _matched(y, X), sample_weight))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
 
 
-class GrenRegressor(GrenEstimator, RegressorMixin):  # type: ignore[misc]
+class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
     """Linear elastic net that learns a penalty multiplier for each group of features.
 
     The parameters and attributes are those of `GrenClassifier`, but `coef_` is a vector and
@@ -378,6 +375,10 @@ class GrenRegressor(GrenEstimator, RegressorMixin):  # type: ignore[misc]
         """The expected response."""
         return self._linear_predictor(X, covariates)
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R²."""
+        return float(super().score(X, _matched(y, X), sample_weight))
+
 
 def warn_about(result: Result) -> None:
     for text in result.warnings:
@@ -390,6 +391,14 @@ def _series(values: Any, name: str) -> "pd.Series[Any]":
     if isinstance(values, pd.Series):
         return values.rename(name) if values.name is None else values
     return pd.Series(column_or_1d(np.asarray(values), warn=True), name=name)
+
+
+def _matched(y: Any, X: Any) -> Any:
+    """Beside a store, y goes by id, as it does in `fit`."""
+    if not isinstance(X, str | Path | Store):
+        return y
+    with open_source(X) as data:
+        return align(_series(y, "y"), data, "y")
 
 
 def _covariate_columns(covariates: Sequence[str | int] | None, X: Any) -> dict[str, int]:

@@ -40,7 +40,7 @@ class Candidate:
 
     @property
     def label(self) -> str:
-        grouped = f" by {list(self.study.partition_names)}" if self.study.partitions else ""
+        grouped = f" by {','.join(self.study.partition_names)}" if self.study.partitions else ""
         return f"{self.name}{grouped}, alpha {self.method.alpha!r}{', capped' * self.cap_prior}"
 
     def recipe(self, coefficients: bool) -> Recipe:

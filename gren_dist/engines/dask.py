@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import pickle
 import threading
 import time
@@ -18,7 +17,7 @@ from distributed import Client, KilledWorker, LocalCluster
 from distributed.comm.core import CommClosedError
 
 from gren_dist.engines.base import Capacity, Engine, Handle
-from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, cores
+from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
 from gren_dist.engines.versions import require_same_version, version_probe
 from gren_dist.errors import EngineError, InputError
@@ -176,33 +175,26 @@ class DaskEngine(Engine):
 def local_cluster(workers: int) -> Iterator[LocalCluster]:
     """Single-threaded worker processes that listen on loopback only."""
     # Dask sets the workers' environment by writing it into this process's own.
-    before = dict(os.environ)
-    environment = {
+    settings = {
         f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in WORKER_ENVIRONMENT.items()
     }
-    try:
-        with (
-            dask.config.set(environment),
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                # Even with no dashboard the scheduler serves HTTP, by default on every interface.
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                worker_dashboard_address=None,
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
-            yield cluster
-    finally:
-        for name in (
-            dask.config.get("distributed.nanny.pre-spawn-environ").keys() | WORKER_ENVIRONMENT
-        ):
-            if name in before:
-                os.environ[name] = before[name]
-            else:
-                os.environ.pop(name, None)
+    with (
+        child_environment({}),
+        dask.config.set(settings),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            # Even with no dashboard the scheduler serves HTTP, by default on every interface.
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            worker_dashboard_address=None,
+            silence_logs=logging.CRITICAL,
+            # A terminal sends Ctrl-C to the workers too, but it is for the driver to stop them.
+            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+        ) as cluster,
+    ):
+        yield cluster
 
 
 def _unpickle(*pieces: bytes) -> object:

@@ -1,5 +1,8 @@
 """What this machine allows a process to use."""
 
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 
 import scipy.linalg  # noqa: F401  (loads both BLAS libraries, so that the controller finds them)
@@ -14,6 +17,19 @@ WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
+
+
+@contextmanager
+def child_environment(settings: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for the processes that start meanwhile, and then undo every change."""
+    before = dict(os.environ)
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def cores() -> int:

@@ -1,19 +1,20 @@
 """A Ray cluster, through Ray's own tasks: one that is started here, or joined by address."""
 
 import logging
-import os
+import signal
 import socket
+import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
-from unittest.mock import patch
 
 import ray
 from ray.exceptions import RayError, RayTaskError, WorkerCrashedError
 
 from gren_dist.engines.base import Capacity, Engine, Handle
-from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, cores
+from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
 from gren_dist.engines.versions import require_same_version, version_probe
 from gren_dist.errors import EngineError
@@ -36,7 +37,11 @@ class RayEngine(Engine):
             stack.enter_context(blas().limit(limits=1))
             if not ray.is_initialized():
                 stack.callback(ray.shutdown)
+                handler = signal.getsignal(signal.SIGTERM)
                 _join(options) if options.address else _start(options.workers or cores())
+                # Ray takes SIGTERM over, even from a program that handles it.
+                if callable(handler) and threading.current_thread() is threading.main_thread():
+                    signal.signal(signal.SIGTERM, handler)
             # The second result says whether the task failed, without fetching the first.
             self._task = ray.remote(num_cpus=1, num_returns=2, max_retries=RETRIES)(_call)
             self.capacity()
@@ -91,12 +96,12 @@ class RayEngine(Engine):
             return _Ref(*self._task.remote(function, *values))
 
     def wait(self, handles: Collection[Handle]) -> list[Handle]:
-        by_signal = {handle.signal: handle for handle in handles}
+        by_status = {handle.status: handle for handle in handles}
         with _explaining():
-            while not (done := ray.wait(list(by_signal), timeout=POLL_SECONDS)[0]):
+            while not (done := ray.wait(list(by_status), timeout=POLL_SECONDS)[0]):
                 self.capacity()
             ray.get(done)
-        return [by_signal[signal] for signal in done]
+        return [by_status[status] for status in done]
 
     def fetch(self, handle: Handle) -> Any:
         with _explaining():
@@ -112,9 +117,10 @@ class RayEngine(Engine):
         self._stack.close()
 
 
+@dataclass(frozen=True, eq=False)
 class _Ref:
-    def __init__(self, value: Any, signal: Any) -> None:
-        self.value, self.signal = value, signal
+    value: Any
+    status: Any
 
 
 def _call(function: Callable[..., object], *arguments: object) -> tuple[object, None]:
@@ -124,7 +130,7 @@ def _call(function: Callable[..., object], *arguments: object) -> tuple[object, 
 def _start(workers: int) -> None:
     # Without the first setting, Ray listens on every interface and looks for an outside address.
     quiet = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
-    with patch.dict(os.environ, WORKER_ENVIRONMENT | quiet):
+    with child_environment(WORKER_ENVIRONMENT | quiet):
         ray.init(
             address="local",
             num_cpus=workers,

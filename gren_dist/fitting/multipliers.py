@@ -82,9 +82,9 @@ def choose_route(n_samples: int, n_features: int, n_cells: int) -> Route:
 
 
 def estimate_multipliers(
-    cohort: Cohort, grouping: Grouping, method: Method, lam: float, route: Route | None = None
+    cohort: Cohort, grouping: Grouping, method: Method, lam: float
 ) -> Steps[tuple[Estimate, FixedPoint]]:
-    route = route or choose_route(cohort.size, len(grouping.cells), grouping.n_cells)
+    route = choose_route(cohort.size, len(grouping.cells), grouping.n_cells)
     n_grams = grouping.n_cells if route == "cell_grams" else 0
     kernel = Grams(cohort.scaling, grouping.n_cells, n_grams)
     totals = yield from scan("Multipliers, pass 1", kernel, grouping.cells)

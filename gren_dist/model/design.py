@@ -14,8 +14,9 @@ from scipy.linalg import block_diag
 
 from gren_dist.arrays import Flags, Floats, Integers
 
-#: Beyond this factor from 1 a stiff spring holds a multiplier back. The evidence can keep rising
-#: as a small, useless group's multiplier grows, because that lowers the penalty of all the others.
+#: Beyond this factor from 1 a cubic penalty, which is smooth where it sets in, holds a multiplier
+#: back. The evidence can keep rising as a small, useless group's multiplier grows, because that
+#: lowers the penalty of all the others.
 MULTIPLIER_LIMIT = 1e4
 STIFFNESS = 100.0
 
@@ -126,12 +127,16 @@ class Design:
 
     def log_prior(self, logs: Floats) -> float:
         excess = _excess(logs)
-        return -float(STIFFNESS * excess @ excess + (self.shrinkage * logs) @ logs) / 2
+        return -float(STIFFNESS * (excess**3).sum() / 3 + (self.shrinkage * logs) @ logs / 2)
 
     def gradient(self, logs: Floats, by_cell: Floats) -> Floats:
         """The gradient in θ of the bound plus `log_prior`, from the bound's gradient in log w."""
         to_groups, to_theta, _ = self._transposes
-        slope = to_groups @ by_cell - STIFFNESS * _excess(logs) - self.shrinkage * logs
+        slope = (
+            to_groups @ by_cell
+            - STIFFNESS * _excess(logs) ** 2 * np.sign(logs)
+            - self.shrinkage * logs
+        )
         slope -= self._partition_sums(slope) * self.group_sizes / self.sizes.sum()
         return np.asarray(to_theta @ slope)
 
@@ -144,7 +149,7 @@ class Design:
         """
         _, to_theta, reach = self._transposes
         fisher = (reach @ freedom) ** 2 * (1 / self.reach + 1 / n_samples) / 2
-        springs = STIFFNESS * self.at_limit(logs) + self.shrinkage
+        springs = 2 * STIFFNESS * _excess(logs) + self.shrinkage
         return np.asarray(fisher + reach @ np.abs(by_cell) + np.abs(to_theta @ springs) + 1e-3)
 
     @cached_property
@@ -163,7 +168,7 @@ class Design:
 
     @staticmethod
     def at_limit(logs: Floats) -> Flags:
-        return np.abs(logs) > float(np.log(MULTIPLIER_LIMIT))
+        return _excess(logs) > 0
 
     def shrunken(self, spreads: Floats) -> "Design":
         """With a prior of these standard deviations on each partition's ℓ.
@@ -214,5 +219,4 @@ def _sparse_basis(term: Term) -> sparse.csr_array:
 
 
 def _excess(logs: Floats) -> Floats:
-    limit = float(np.log(MULTIPLIER_LIMIT))
-    return logs - np.minimum(np.maximum(logs, -limit), limit)
+    return np.maximum(np.abs(logs) - float(np.log(MULTIPLIER_LIMIT)), 0)

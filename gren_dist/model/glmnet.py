@@ -9,8 +9,9 @@ import numpy as np
 from gren_dist.arrays import Floats
 from gren_dist.model.elastic_net import Problem, Solution
 
-#: glmnet stops when no update changes the objective by this share of the null deviance.
-THRESHOLD = 1e-8
+#: glmnet stops when no update changes the objective by this share of the null deviance. Its
+#: default is 1e-7. A linear fit needs less still, as it nearly interpolates at the end of a path.
+THRESHOLD = {"binomial": 1e-8, "gaussian": 1e-10}
 
 
 def glmnet_path(problem: Problem, lambdas: Floats, max_size: int | None) -> list[Solution]:
@@ -33,7 +34,7 @@ def glmnet_path(problem: Problem, lambdas: Floats, max_size: int | None) -> list
         "nx": n_columns,
         "flmin": 1.0,
         "ulam": lambdas * factors.mean(),
-        "thr": THRESHOLD,
+        "thr": THRESHOLD[likelihood.family],
         "ne": n_columns if max_size is None else min(max_size + n_free, n_columns),
         "nlam": len(lambdas),
         "isd": 0,

@@ -1,0 +1,97 @@
+"""Agreement with the authors' R package and with R's glmnet."""
+
+import json
+
+import numpy as np
+import pytest
+
+from gren_dist import GrenClassifier, Posterior, cross_validate
+from gren_dist.engines.base import InlineEngine
+from gren_dist.fitting import lambda_search
+from gren_dist.fitting.cohort import Samples, Split
+from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.steps import Job
+from gren_dist.model.likelihood import Binomial
+from gren_dist.store.matrix import Matrix
+from tests.studies import public_study
+
+
+@pytest.fixture(scope="module")
+def reference(shared_data):
+    return json.loads((shared_data / "reference.json").read_text())
+
+
+def fit_case(folder, case, **settings):
+    x, samples, features = public_study(folder / case["data"])
+    name, covariates = case["partition"], samples[case["covariates"]]
+    estimator = GrenClassifier(
+        {name: features[name]}, alpha=case["alpha"], lam=case["lambda"], **settings
+    )
+    return (
+        estimator.fit(x, samples["response"] == case["positive"], covariates=covariates),
+        x,
+        covariates,
+    )
+
+
+@pytest.mark.parametrize("number", [0, 1, 2])
+def test_multipliers_and_posterior_match_the_r_package(shared_data, reference, number):
+    case = reference["multipliers"][number]
+    fitted, _, _ = fit_case(shared_data, case, posterior=True)
+    posterior, tolerance = (
+        Posterior(fitted.model_).features().set_index("feature"),
+        case["relative_tolerance"],
+    )
+
+    assert fitted.multipliers_[case["partition"]] == pytest.approx(
+        case["multipliers"], rel=tolerance
+    )
+    for key, found in (
+        ("posterior_mean", posterior["mean"]),
+        ("posterior_variance", posterior["sd"] ** 2),
+    ):
+        assert found[list(case[key])].to_dict() == pytest.approx(case[key], rel=tolerance)
+    assert fitted.converged_
+    assert fitted.n_passes_ <= 15
+
+
+def test_the_elastic_net_matches_r_glmnet(shared_data, reference):
+    case = reference["elastic_net"]
+    fitted, x, covariates = fit_case(
+        shared_data, case, fixed={case["partition"]: case["multipliers"]}
+    )
+
+    found = fitted.model_.selected.set_index("feature")["standardized_coefficient"]
+    assert found.to_dict() == pytest.approx(case["standardized_coefficients"], abs=1e-3)
+    probability = fitted.model_.predict(x, covariates=covariates).set_index("sample")["probability"]
+    expected = case["fitted_probability"]
+    assert probability[list(expected)].to_dict() == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_search_for_lambda_matches_r_cv_glmnet(shared_data, reference):
+    case = reference["cross_validation"]
+    x, table, _ = public_study(shared_data / case["data"])
+    y, n = (table["response"] == case["positive"]).to_numpy(float), len(x)
+    samples, whole = Samples(Binomial(y, np.ones(n)), np.empty((n, 0)), x.shape[1]), Split.whole(n)
+    folds = [whole.holding_out(np.arange(fold, n, 7)) for fold in range(7)]
+    arguments = (samples, whole, folds, case["alpha"], np.array(case["lambdas"]))
+
+    runner = Runner(Matrix.from_array(x.to_numpy()), InlineEngine())
+    search = runner.run(Job("search", lambda_search.cross_validate, arguments))
+
+    assert search.deviance == pytest.approx(case["mean_deviance"], abs=1e-3)
+    assert search.best == 0.1
+
+
+def test_cv_with_given_folds_matches_r_cv_glmnet(shared_data, reference):
+    case = reference["cross_validation"]
+    x, table, _ = public_study(shared_data / case["data"])
+    for lam, expected in zip(case["lambdas"], case["mean_deviance"], strict=True):
+        result = cross_validate(
+            GrenClassifier(alpha=case["alpha"], lam=lam),
+            x,
+            table["response"],
+            folds=np.arange(len(x)) % 7,
+            baselines=(),
+        )
+        assert result.results["deviance"].item() == pytest.approx(expected, abs=1e-3)
