@@ -108,7 +108,7 @@ def permutation_test(
     shuffled, real = bounds - bounds.median(), test["bound"] - bounds.median()
     low, high = min(shuffled.min(), real) - 0.01, max(shuffled.max(), real) + 0.01
     ax = canvas.prepare(ax)
-    ax.hist(shuffled, 30, (low, high), color=canvas.PALE, label=f"{len(bounds):,} shuffles")
+    ax.hist(shuffled, 30, range=(low, high), color=canvas.PALE, label=f"{len(bounds):,} shuffles")
     label = f"real labels, p = {test['p_value']:.2g}"
     ax.axvline(real, color=canvas.BLUE, linewidth=2, label=label)
     ax.set_xlabel("Evidence lower bound, less that of the median shuffle")

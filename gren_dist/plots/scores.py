@@ -41,14 +41,15 @@ def performance(result: Result, ax: Axes | None = None, *, metric: str | None = 
                 ax.plot(rows["mean_size"], rows[metric], marker="o", markersize=4.5, **look)
     if isinstance(result, Sweep) and (best := table.iloc[0])["alpha"] > 0:
         ax.scatter(best["mean_size"], best[metric], 150, "none", edgecolors=canvas.INK, zorder=5)
-    _size_axis(ax, table.loc[table["alpha"] > 0, "mean_size"])
+    _size_axis(ax, table[table["alpha"] > 0])
     ax.margins(y=0.12)
     ax.set_ylabel(f"Held-out {METRICS[metric]}")
     canvas.legend_above(ax, 4)
     return ax
 
 
-def _size_axis(ax: Axes, sizes: pd.Series[float]) -> None:
+def _size_axis(ax: Axes, table: pd.DataFrame) -> None:
+    sizes, asked = table["mean_size"], table["size"].dropna().unique()
     if sizes.empty:
         ax.set_xticks([0.5], ["all"])
     elif sizes.max() >= 8 * sizes.min() > 0:
@@ -56,6 +57,8 @@ def _size_axis(ax: Axes, sizes: pd.Series[float]) -> None:
     else:
         ax.set_xlim(-0.03 * sizes.max() - 0.2, 1.1 * sizes.max() + 1)
         canvas.whole_ticks(ax, "x")
+    if 1 < len(asked) <= 7 and table["size"].notna().all():
+        ax.set_xticks(asked.astype(int))
     ax.set_xlabel("Selected features")
 
 

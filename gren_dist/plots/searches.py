@@ -23,7 +23,8 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
     It draws the 60 that end farthest from 1, and names the first six of those.
     """
-    trace = model_of(result).tables.get("trace")
+    model = model_of(result)
+    trace, partitions = model.tables.get("trace"), model.summary["partitions"]
     if trace is None or trace.shape[1] <= 2:
         raise InputError("The model estimated no multipliers; fit it with a partition to learn.")
     values = trace.iloc[:, 2:]
@@ -40,7 +41,9 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     canvas.log_scale(ax, "y", np.append(values, 1))
     canvas.whole_ticks(ax, "x")
     ax.set(xlabel="Pass over the data", ylabel="Penalty multiplier")
-    canvas.name_lines(ax, lines, [literal(name, 20) for (name, _), _ in named])
+    shared = f"{partitions[0]}=" if len(partitions) == 1 else ""
+    names = [literal(str(name).removeprefix(shared), 20) for (name, _), _ in named]
+    canvas.name_lines(ax, lines, names)
     return ax
 
 

@@ -31,11 +31,16 @@ def group_findings(model: Model) -> Iterator[Finding]:
             continue
         answer, detail = _extremes(groups)
         if not model.converged:
-            yield Finding(question, "The multipliers did not converge.", f"So far: {answer}", "bad")
+            yield Finding(
+                question,
+                "The multipliers did not converge.",
+                f"{answer} That may still change.",
+                "bad",
+            )
         elif at:
             yield Finding(question, answer, detail)
         else:
-            caveat = "Multipliers also differ by chance; gren-dist permute tests them."
+            caveat = "Multipliers can differ by chance alone; gren-dist permute tests them."
             yield Finding(question, answer, f"{detail} {caveat}")
 
 
@@ -53,26 +58,30 @@ def _extremes(groups: pd.DataFrame) -> tuple[str, str]:
 
 
 def group_section(result: Result, multipliers: pd.DataFrame) -> Section:
-    figures = []
+    figures, tables = [], []
     for name, groups in multipliers.groupby("partition", sort=False):
         caption = "On a log axis. Left of the dotted line is less penalty."
         if len(groups) > MOST_GROUPS:
-            caption += f" Small points are the unnamed among the {len(groups):,} groups."
+            caption += f" Of the {len(groups):,} groups, those without a label are small points."
         draw = partial(plots.multipliers, result, partition=str(name))
         figures.append(Figure(f"Multipliers of {quote(name)}", caption, draw))
-    rows = multipliers.sort_values(["partition", "multiplier"]).dropna(axis=1, how="all")
-    if "size" in rows:
-        rows = rows.assign(size=rows["size"].round().astype("Int64"))
-    names = {"size": "features", "null_lower": "shuffles 2.5%", "null_upper": "shuffles 97.5%"}
-    hidden = ["estimated", "null_median", *["partition"] * (len(figures) == 1)]
-    rows = rows.drop(columns=hidden, errors="ignore").rename(columns=names)
-    return Section(
-        "Groups",
+        caption = (
+            "The least penalised first. Constant features are not counted, and a feature in "
+            "several gene sets is divided among them."
+        )
+        tables.append(Table(f"Groups of {quote(name)}", _group_rows(groups), caption))
+    lead = (
         "A multiplier scales the penalty on a group's features. Below 1 they enter the model more "
-        "easily and are shrunk less; above 1 they are held back.",
-        figures,
-        [Table("Multipliers", rows, "The least penalised first. Constant features do not count.")],
+        "easily and are shrunk less; above 1 they are held back."
     )
+    return Section("Groups", lead, figures, tables)
+
+
+def _group_rows(groups: pd.DataFrame) -> pd.DataFrame:
+    rows = groups.assign(size=groups["size"].round().astype("Int64")).sort_values("multiplier")
+    rows = rows.drop(columns=["partition", "estimated", "null_median"], errors="ignore")
+    names = {"size": "features", "null_lower": "shuffles 2.5%", "null_upper": "shuffles 97.5%"}
+    return rows.dropna(axis=1, how="all").rename(columns=names)
 
 
 def permutation_outline(result: Permutation) -> Outline:

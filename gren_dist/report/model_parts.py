@@ -46,7 +46,7 @@ def selection_finding(model: Model) -> Finding:
     share = f"{len(selected):,} of {summary['n_features']:,}, led by {strongest}."
     if summary["alpha"] == 0:
         return Finding(
-            question, share, "Ridge selects nothing: it keeps every feature that varies."
+            question, share, "Ridge makes no selection: it keeps every feature that varies."
         )
     return Finding(
         question,

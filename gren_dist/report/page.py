@@ -53,7 +53,7 @@ def write_report(result: Result | str | Path, path: str | Path, *, overwrite: bo
 
 
 def notebook_html(result: Result) -> str:
-    """The findings, the warnings and the first section, whose figures need matplotlib."""
+    """The findings, the warnings, the main tables and, with matplotlib, the main figures."""
     outline = _OUTLINES[result.kind](result)
     return _render("notebook.html", result, outline, most_rows=NOTEBOOK_ROWS)
 

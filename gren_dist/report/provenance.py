@@ -47,9 +47,10 @@ def study_line(summary: dict[str, Any]) -> list[str]:
 
 def closing_sections(result: Result, saved_by: str | None) -> Iterator[Section]:
     """`saved_by` is the release that saved the result, if it was read from a folder."""
-    if len(failures := result.tables.get("failures", ())):
-        lead = f"{len(failures):,} of {counted(result.summary['n_fits'], 'fit')} failed."
-        yield Section("Failed fits", lead, tables=[Table("Causes", result.tables["failures"])])
+    if failed := result.summary.get("n_failed"):
+        lead = f"{failed:,} of {counted(result.summary['n_fits'], 'fit')} failed."
+        causes = result.tables["failures"].groupby("cause")["fit"].agg(fits="size", first="first")
+        yield Section("Failed fits", lead, tables=[Table("Causes", causes.reset_index())])
     versions = {"gren-dist": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
     facts = [
@@ -57,7 +58,7 @@ def closing_sections(result: Result, saved_by: str | None) -> Iterator[Section]:
         Facts("Settings", _settings(result)),
         Facts("Versions that made this page", versions),
     ]
-    lead = "Data with the same fingerprint have the same matrix."
+    lead = "The fingerprint identifies the matrix. It does not cover the outcome or the co-data."
     yield Section("To repeat this run", lead, facts=facts)
 
 
@@ -77,7 +78,7 @@ def _data(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _settings(result: Result) -> dict[str, Any]:
     """Numbers keep every digit, since they are there to be typed in again."""
-    given = result.summary["settings"] | {}
+    given = dict(result.summary["settings"])
     given["lam"] = given["lam"] or "by cross-validation"
     if isinstance(result, Sweep):
         given["alpha"] = ", ".join(map(str, sorted(set(result.results["alpha"]))))

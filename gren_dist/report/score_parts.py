@@ -32,8 +32,9 @@ def cv_outline(result: CrossValidation) -> Outline:
     metric, figures = choose_metric(result), [*_performance(result)]
     scores = with_method_names(result.results.drop(columns=["partitions", "cap_prior"]))
     tables = [Table("Scores", scores, _SIZES)]
-    table = result.differences[result.differences["metric"] == metric].drop(columns="metric")
-    if table["difference"].notna().any():
+    table = result.differences[result.differences["metric"] == metric]
+    table = table.drop(columns="metric").dropna(subset="difference").dropna(axis=1, how="all")
+    if len(table):
         figures.append(
             Figure(
                 "Against each baseline",
@@ -90,7 +91,8 @@ def _performance(result: CrossValidation | Sweep) -> Iterator[Figure]:
     if (result.results["alpha"] == 0).any():
         caption += " Ridge uses every feature, and is a dashed line."
     if isinstance(result, Sweep):
-        caption += " The winner is ringed, and each method's other settings are pale."
+        caption += " Each method's weaker settings are pale."
+        caption += " The winner is ringed." * (result.summary["best"]["alpha"] > 0)
     yield Figure("Performance by model size", caption, partial(plots.performance, result))
 
 

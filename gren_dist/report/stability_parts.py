@@ -24,7 +24,7 @@ def stability_outline(result: Stability) -> Outline:
         draw = partial(plots.selection_frequencies, result)
         figures.append(Figure("The most often selected features", caption, draw))
         rows = result.frequencies.drop(columns="position").rename(columns=METHODS)
-        tables.append(Table("Selection frequencies", rows, "Features that were ever selected."))
+        tables.insert(0, Table("Selection frequencies", rows, "Of every feature ever selected."))
     lead = "The whole fit was repeated on samples drawn with replacement from the study's own."
     section = Section("Selections", lead, figures, tables)
     return Outline("Stability of the selection", [*_findings(result)], [section])

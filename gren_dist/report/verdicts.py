@@ -52,6 +52,11 @@ def codata_verdict(result: CrossValidation) -> Finding:
         f"interval, is {series(spans, 4)}. The intervals leave out the variation of training"
         f"{', and are not adjusted for trying several sizes' * (len(table) > 1)}."
     )
+    scores = result.results.groupby("method")[metric]
+    if tone == "good" and scores.max()[method] <= _CHANCE[metric]:
+        answer, tone = "Not usefully: even with them, prediction is no better than guessing.", "bad"
+    elif tone == "good" and scores.min()[plain] < _CHANCE[metric]:
+        detail += " A baseline score that is worse than guessing makes the gain look larger."
     return Finding(HELPED, answer, detail, tone)
 
 
@@ -162,5 +167,5 @@ def sweep_codata_verdict(result: Sweep) -> Finding:
         "gives those."
     )
     if result.summary["best"]["partitions"]:
-        return Finding(HELPED, "The winner uses the co-data, which alone proves nothing.", detail)
+        return Finding(HELPED, "The winner uses the co-data, but that alone is no proof.", detail)
     return Finding(HELPED, "There is no sign that it did: the winner uses none.", detail)

@@ -14,7 +14,7 @@ _HEADINGS = METRICS | {
     "lambda": "λ",
     "cap_prior": "capped",
     "mean_size": "mean size",
-    "mean_jaccard": "mean Jaccard index",
+    "mean_jaccard": "mean Jaccard",
     "p_value": "p-value",
     "standardized_coefficient": "standardised",
 }
@@ -37,12 +37,16 @@ def cell(value: Any) -> str:
 
 def column_cells(column: "pd.Series[Any]") -> list[str]:
     """Fractions get the same number of decimals, so that their points line up."""
+    if column.name in ("mean_size", "mean_shared"):
+        column = column.round(1)
     largest = column.abs().max() if column.dtype.kind == "f" else np.nan
     if not 0.01 <= largest < 1000:
         return [cell(value) for value in column.astype(object)]
-    decimals = next((n for n in range(3) if np.allclose(column.dropna() * 10**n % 1, 0)), 3)
+    decimals = next((n for n in range(3) if column.round(n).equals(column)), 3)
     return [
-        f"{value:.{decimals}f}".replace("-", "−") if abs(value) >= 5e-4 else cell(value)
+        f"{value:.{decimals}f}".replace("-", "−")
+        if value == 0 or abs(value) >= 0.001
+        else cell(value)
         for value in column
     ]
 

@@ -1,0 +1,131 @@
+"""The opening of a report claims no more than the result shows."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from gren_dist.report.group_parts import HELPED, MATTER, permutation_outline
+from gren_dist.report.model_parts import model_outline
+from gren_dist.report.score_parts import cv_outline, sweep_outline
+from gren_dist.report.stability_parts import stability_outline
+from gren_dist.report.verdicts import HOW_WELL
+from tests.report.cases import with_tables
+
+CHOSEN = "Which features were chosen?"
+
+
+def answers(outline):
+    return {finding.question: finding.answer for finding in outline.findings}
+
+
+def with_summary(result, **changes):
+    return replace(result, summary=result.summary | changes)
+
+
+def test_a_model_names_its_groups_and_features_but_claims_no_gain(results):
+    said = answers(model_outline(results["model"]))
+    assert said[MATTER] == "The fit favours “signal” most, and “noise” least."
+    assert said[HELPED] == "One fit cannot tell."
+    assert said[CHOSEN].startswith(f"5 of 200, led by “{results['model'].selected['feature'][0]}”")
+
+
+def test_multipliers_that_were_given_or_unsettled_or_alike_are_no_finding(results):
+    model = results["model"]
+    alike = with_tables(
+        model, multipliers=model.tables["multipliers"].assign(multiplier=[0.99, 1.1])
+    )
+    assert "given, not learned" in answers(model_outline(results["fixed"]))[MATTER]
+    assert "not converge" in answers(model_outline(with_summary(model, converged=False)))[MATTER]
+    assert answers(model_outline(alike))[MATTER] == "No group stands out."
+
+
+def test_a_model_without_groups_or_features_says_so(results):
+    said = answers(model_outline(results["empty"]))
+    assert said == {MATTER: "This model uses no groups.", CHOSEN: "None."}
+
+
+GAIN, UNSURE, LOSS = (0.01, 0.2), (-0.001, 0.3), (-0.2, -0.01)
+
+
+@pytest.mark.parametrize(
+    ("intervals", "start", "tone"),
+    [
+        ([GAIN, GAIN, GAIN], "Yes, at every model size", "good"),
+        ([GAIN, UNSURE, UNSURE], "Perhaps: the gain is clear at only 1 of 3", "neutral"),
+        ([UNSURE, UNSURE, (0, 0)], "There is no evidence", "neutral"),
+        ([GAIN, GAIN, LOSS], "It depends", "neutral"),
+        ([UNSURE, LOSS, LOSS], "No: prediction was worse at 2 of 3", "bad"),
+        ([LOSS, LOSS, LOSS], "No: prediction was worse with", "bad"),
+    ],
+)
+def test_the_verdict_on_codata_follows_the_intervals_against_the_elastic_net(
+    results, intervals, start, tone
+):
+    table = results["cv"].differences.assign(lower=0.5, upper=0.6)
+    decisive = (table["baseline"] == "elastic_net") & (table["metric"] == "auc")
+    table.loc[decisive, ["lower", "upper"]] = intervals
+    finding = cv_outline(with_tables(results["cv"], differences=table)).findings[0]
+    assert finding.answer.startswith(start)
+    assert finding.tone == tone
+
+
+def test_beating_ridge_alone_says_nothing_about_codata(results):
+    table = results["cv"].differences.query("baseline == 'ridge'").assign(lower=0.1)
+    said = answers(cv_outline(with_tables(results["cv"], differences=table)))
+    assert said[HELPED] == "This run cannot tell."
+
+
+def test_cross_validation_without_codata_or_scores_gives_no_verdict(results):
+    assert answers(cv_outline(results["plain cv"]))[HELPED] == "No co-data were given."
+    said = answers(cv_outline(results["failed cv"]))
+    assert said[HELPED].startswith("Unknown")
+    assert said[HOW_WELL].startswith("Unknown")
+
+
+def test_a_score_at_chance_is_called_guessing(results):
+    useless = with_tables(results["cv"], results=results["cv"].results.assign(auc=0.48))
+    assert answers(cv_outline(useless))[HOW_WELL].endswith("0.480: no better than guessing.")
+    assert "guessing" not in answers(cv_outline(results["cv"]))[HOW_WELL]
+
+
+def test_a_gain_over_a_baseline_that_is_worse_than_guessing_is_qualified(results):
+    cv = with_tables(results["cv"], differences=results["cv"].differences.assign(lower=0.01))
+
+    def verdict(auc):
+        table = cv.results.assign(auc=cv.results["method"].map({"gren": auc}).fillna(0.3))
+        return cv_outline(with_tables(cv, results=table)).findings[0]
+
+    assert verdict(0.45).answer.startswith("Not usefully")
+    assert "makes the gain look larger" in verdict(0.7).detail
+
+
+def test_a_sweep_quotes_its_outer_score_or_calls_the_winner_optimistic(results):
+    sweep = results["sweep"]
+    assert f"{sweep.honest_scores['auc']:.3f}" in answers(sweep_outline(sweep))[HOW_WELL]
+    for scores, words in ((None, "is optimistic"), ({"auc": None}, "Unknown")):
+        assert words in answers(sweep_outline(with_summary(sweep, honest_scores=scores)))[HOW_WELL]
+
+
+@pytest.mark.parametrize(
+    ("p_value", "shuffles", "start"),
+    [
+        (0.01, 99, "Yes"),
+        (0.06, 99, "There is no evidence"),
+        (0.1, 9, "There were too few shuffles"),
+        (1.0, 0, "Unknown"),
+    ],
+)
+def test_a_permutation_test_needs_a_small_p_value_and_enough_shuffles(
+    results, p_value, shuffles, start
+):
+    tests = results["permute"].tables["tests"].assign(p_value=p_value, permutations=shuffles)
+    outline = permutation_outline(with_tables(results["permute"], tests=tests))
+    assert outline.findings[0].answer.startswith(start)
+
+
+def test_stability_counts_the_features_that_most_resamples_select(results):
+    table = pd.DataFrame({"feature": [*"abc"], "layer": "x", "position": 0, "gren": [1, 0.75, 0.5]})
+    finding = stability_outline(with_tables(results["stability"], frequencies=table)).findings[0]
+    assert finding.answer == "2 features are selected in more than half of 4 bootstrap samples."
+    assert stability_outline(results["empty stability"]).findings[0].answer.startswith("No feature")

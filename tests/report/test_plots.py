@@ -1,0 +1,156 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+from gren_dist import InputError, plots
+from tests.report.cases import with_failed, with_tables
+
+SUITABLE = {
+    "calibration": "cv",
+    "coefficient_path": "model",
+    "coefficients": "sweep",
+    "convergence": "model",
+    "differences": "cv",
+    "lambda_search": "model",
+    "multipliers": "permute",
+    "performance": "sweep",
+    "permutation_test": "permute",
+    "roc": "sweep",
+    "selection_frequencies": "stability",
+}
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def rows_of(ax):
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def labelled(ax):
+    return {line.get_label(): line for line in ax.lines if not line.get_label().startswith("_")}
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_a_plot_draws_on_the_given_axes_and_leaves_pyplot_alone(results, ax, name):
+    before = pyplot.get_fignums()
+    assert getattr(plots, name)(results[SUITABLE[name]], ax) is ax
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    assert pyplot.get_fignums() == before
+
+
+def test_without_axes_a_plot_opens_a_pyplot_figure(results):
+    figure = plots.multipliers(results["model"]).figure
+    assert figure.number in pyplot.get_fignums()
+    pyplot.close(figure)
+
+
+def test_multipliers_stand_on_a_log_axis_beside_their_group_sizes(results, ax):
+    table = results["model"].tables["multipliers"]
+    plots.multipliers(results["model"], ax)
+    assert ax.get_xscale() == "log"
+    assert rows_of(ax) == list(table["group"])
+    assert rows_of(ax.child_axes[0]) == [f"{size:.0f}" for size in table["size"]]
+    np.testing.assert_allclose(ax.collections[1].get_offsets()[:, 0], table["multiplier"])
+
+
+def test_of_200_groups_the_extremes_are_named_and_all_are_drawn(results, ax):
+    ranked = list(results["many groups"].tables["multipliers"].sort_values("multiplier")["group"])
+    plots.multipliers(results["many groups"], ax)
+    assert rows_of(ax) == [*ranked[:10], "180 other groups", *ranked[-10:]]
+    assert sum(len(points.get_offsets()) for points in ax.collections[1:]) == 200
+
+
+def test_the_bins_of_a_smooth_curve_keep_their_order(results, ax):
+    groups = list(results["smooth ridge"].tables["multipliers"]["group"])
+    places = [groups.index(row) for row in rows_of(plots.multipliers(results["smooth ridge"], ax))]
+    assert places == sorted(places)
+    assert (places[0], places[-1]) == (0, len(groups) - 1)
+
+
+def test_performance_shows_each_size_and_ridge_as_a_level(results, ax):
+    table = results["cv"].results.set_index("method")
+    lines = labelled(plots.performance(results["cv"], ax, metric="deviance"))
+    np.testing.assert_allclose(
+        lines["gren"].get_xydata(), table.loc["gren", ["mean_size", "deviance"]]
+    )
+    np.testing.assert_allclose(lines["ridge"].get_ydata(), table.loc["ridge", "deviance"])
+
+
+def test_a_method_that_failed_is_left_out(results, ax):
+    shown = labelled(plots.performance(with_failed(results["cv"], ["ridge"]), ax))
+    assert set(shown) == {"gren", "elastic net", "group ridge"}
+
+
+@pytest.mark.parametrize("name", ["cv", "trials cv"])
+def test_the_area_under_each_roc_curve_is_the_reported_auc(results, ax, name):
+    table = results[name].results
+    expected = table.loc[table["size"].isin([5]) | (table["alpha"] == 0), "auc"]
+    curves = labelled(plots.roc(results[name], ax, size=5)).values()
+    areas = [np.trapezoid(line.get_ydata(), line.get_xdata()) for line in curves]
+    np.testing.assert_allclose(areas, expected, atol=0.003)
+
+
+def test_calibration_bins_average_to_the_share_of_positives(results, ax):
+    points = plots.calibration(results["cv"], ax).lines[-1].get_xydata()
+    assert len(points) == 4
+    assert points[:, 1].mean() == pytest.approx(results["cv"].summary["response_mean"])
+    assert (np.diff(points[:, 0]) > 0).all()
+
+
+def test_a_continuous_outcome_is_calibrated_sample_by_sample(results, ax):
+    predictions = results["gaussian cv"].predictions.query("method == 'gren'")
+    points = plots.calibration(results["gaussian cv"], ax).collections[0].get_offsets()
+    assert sorted(points.tolist()) == sorted(
+        predictions[["predicted", "observed"]].to_numpy().tolist()
+    )
+
+
+def test_the_path_follows_the_strongest_feature_from_zero(results, ax):
+    model = results["model"]
+    strongest = model.selected["feature"][0]
+    last = model.tables["models"].query("path and method == 'gren'")["model"].iloc[-1]
+    table = model.tables["coefficients"].set_index(["model", "feature"])
+    curve = labelled(plots.coefficient_path(model, ax))[strongest].get_ydata()
+    assert (curve[0], curve[-1]) == (0, table["standardized_coefficient"][last, strongest])
+
+
+def test_a_name_that_starts_with_an_underscore_keeps_its_place_in_a_legend(results, ax):
+    trace = results["model"].tables["trace"].set_axis(["pass", "bound", "_a=1", "_a=2"], axis=1)
+    legend = plots.convergence(with_tables(results["model"], trace=trace), ax).get_legend()
+    assert {text.get_text().strip() for text in legend.get_texts()} == {"_a=1", "_a=2"}
+
+
+@pytest.mark.parametrize(
+    ("plot", "name", "options", "remedy"),
+    [
+        (plots.roc, "model", {}, "result of fit lacks .* cv or sweep"),
+        (plots.coefficients, "cv", {}, "pass that of fit or sweep"),
+        (plots.roc, "gaussian cv", {}, "calibration instead"),
+        (plots.roc, "cv", {"size": 7}, "--sizes 7"),
+        (plots.performance, "cv", {"metric": "aucs"}, "did you mean 'auc'"),
+        (plots.performance, "scoreless cv", {}, "table of failures"),
+        (plots.differences, "plain cv", {}, "--baselines"),
+        (plots.multipliers, "empty", {}, "with a partition"),
+        (plots.multipliers, "model", {"partition": "priors"}, "did you mean 'prior'"),
+        (plots.coefficients, "empty", {}, "--select"),
+        (plots.coefficient_path, "fixed", {}, "--path"),
+        (plots.convergence, "fixed", {}, "a partition to learn"),
+        (plots.lambda_search, "fixed", {}, "without --lambda"),
+        (plots.selection_frequencies, "empty stability", {}, "--select"),
+    ],
+)
+def test_a_result_that_lacks_what_a_plot_needs_gets_a_remedy(results, plot, name, options, remedy):
+    before = pyplot.get_fignums()
+    with pytest.raises(InputError, match=remedy):
+        plot(results[name], **options)
+    assert pyplot.get_fignums() == before
+
+
+def test_a_folder_name_is_not_taken_for_a_result():
+    with pytest.raises(InputError, match="load_result"):
+        plots.multipliers("model")
