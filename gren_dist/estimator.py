@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from gren_dist.analysis.covariates import as_frame
 from gren_dist.analysis.data import Data, is_dask, open_source
-from gren_dist.analysis.execution import Execution
+from gren_dist.analysis.execution import Execution, cache_bytes
 from gren_dist.analysis.remarks import NOT_CONVERGED
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.study import (
@@ -64,7 +64,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         posterior: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
-        lambda_folds: int = 10,
+        lambda_folds: Any = 10,
         n_lambdas: int = 100,
         tol: float = 1e-5,
         max_passes: int = 500,
@@ -75,6 +75,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         cluster: str | Path | Mapping[str, Any] | None = None,
         solve_on: str = "scheduler",
         timeout: float = 60.0,
+        cache: str | int | None = None,
         verbose: bool = False,
     ) -> None:
         self.partitions = partitions
@@ -103,6 +104,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         self.cluster = cluster
         self.solve_on = solve_on
         self.timeout = timeout
+        self.cache = cache
         self.verbose = verbose
 
     def fit(
@@ -162,12 +164,18 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
             counts = None if trials is None else align(_series(trials, "trials"), data, "`trials`")
             response = align(_series(y, "y"), data, "y")
             self._check_response(response, counted=trials is not None)
-            study = make_study(data, Observations(response, frame, counts), structure)
+            folds = pd.Series(self.lambda_folds) if np.ndim(self.lambda_folds) else None
+            study = make_study(data, Observations(response, frame, counts, None, folds), structure)
             with show_progress(self.verbose) as progress:
                 yield (
                     study,
                     method,
-                    Execution(engine, progress, Path(checkpoint) if checkpoint else None),
+                    Execution(
+                        engine,
+                        progress,
+                        Path(checkpoint) if checkpoint else None,
+                        cache=cache_bytes(self.cache),
+                    ),
                 )
 
     def _check_response(self, response: "pd.Series[Any]", counted: bool) -> None:
@@ -216,7 +224,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         return Method(
             alpha=self.alpha,
             lam=self.lam,
-            lambda_folds=self.lambda_folds,
+            lambda_folds=Method.lambda_folds if np.ndim(self.lambda_folds) else self.lambda_folds,
             n_lambdas=self.n_lambdas,
             seed=int(np.random.default_rng().integers(2**31))
             if self.random_state is None
@@ -297,13 +305,15 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
     sizes, path, compare, posterior : further model sizes, the whole regularisation path, the plain
         elastic net and the variational posterior, to be kept in `model_`.
     fit_intercept, standardize : as in glmnet.
-    lambda_folds, n_lambdas, random_state : the search for λ.
+    lambda_folds, n_lambdas, random_state : the search for λ. The folds are a number, or a
+        label for each sample.
     tol, max_passes : when the estimation of the multipliers stops.
     engine : "local" (threads, the default), "dask", "ray", or a Dask `Client`.
     workers, address : how many workers to start, or the cluster to join.
     cluster : a cluster file, or a mapping with its keys, to start a cluster from instead.
     solve_on : on Dask, whether the n × n solve runs on the "scheduler" or the "driver".
     timeout : seconds to wait for a cluster that does not answer or has no workers.
+    cache : how much of a store the workers keep in memory between them, such as "2GB".
     verbose : show progress.
 
     Attributes

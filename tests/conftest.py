@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gren_dist.engines.machine import blas
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -13,6 +15,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """With such small matrices, more threads only wait for each other on a busy machine."""
+    with blas().limit(limits=1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -83,6 +83,15 @@ def test_the_search_for_lambda_matches_r_cv_glmnet(shared_data, reference):
     assert search.best == 0.1
 
 
+def test_given_folds_choose_lambda_as_r_does(shared_data, reference):
+    case = reference["cross_validation"]
+    x, table, _ = public_study(shared_data / case["data"])
+    fitted = GrenClassifier(lambda_folds=np.arange(len(x)) % 7).fit(x, table["response"])
+    search = fitted.model_.tables["lambda_search"][::-1]
+    between = np.interp(case["lambdas"], search["lambda"], search["deviance"])
+    assert between == pytest.approx(case["mean_deviance"], abs=1e-3)
+
+
 def test_cv_with_given_folds_matches_r_cv_glmnet(shared_data, reference):
     case = reference["cross_validation"]
     x, table, _ = public_study(shared_data / case["data"])

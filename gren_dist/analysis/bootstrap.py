@@ -53,7 +53,8 @@ def stability(
         for c in candidates
     ]
     chosen: dict[str, dict[int, Integers]] = {candidate.name: {} for candidate in candidates}
-    with open_runner(study, execution, {"settings": (method, size)}) as runner:
+    work = [(candidate.recipe(True), resamples) for candidate in candidates]
+    with open_runner(study, execution, work, {"settings": (method, size)}) as runner:
         batch = Batch(runner)
         for index, found in batch.run("Resampling", orders):
             assert found.nets.models is not None

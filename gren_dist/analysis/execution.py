@@ -1,13 +1,19 @@
 """Where and how the work of a study runs."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dask.utils import parse_bytes
+
+from gren_dist.analysis.planning import Plan, make_plan
 from gren_dist.analysis.study import Study
+from gren_dist.engines.expectation import expected_capacity
 from gren_dist.engines.options import EngineOptions, open_engine
-from gren_dist.fitting.journal import FolderJournal, discard_checkpoint
+from gren_dist.errors import InputError
+from gren_dist.fitting.fit import Recipe
+from gren_dist.fitting.journal import FolderJournal, Journal, discard_checkpoint
 from gren_dist.fitting.packing import digest
 from gren_dist.fitting.runner import Runner, Shape
 from gren_dist.progress import Progress, no_progress
@@ -15,34 +21,72 @@ from gren_dist.progress import Progress, no_progress
 
 @dataclass(frozen=True)
 class Execution:
-    """None of this changes a result. Work that `checkpoint` already holds is not done again."""
+    """None of this changes a result.
+
+    Work that `checkpoint` already holds is not done again. `cache` is how many bytes of the matrix
+    the workers keep between them. `preview` is shown the plan before anything is started.
+    """
 
     engine: EngineOptions = field(default_factory=EngineOptions)
     progress: Progress = no_progress
     checkpoint: Path | None = None
     shape: Shape = "auto"
+    cache: int = 0
+    preview: Callable[[Plan], None] | None = None
+
+
+def cache_bytes(amount: str | int | None) -> int:
+    try:
+        if (count := parse_bytes(amount or 0)) >= 0:
+            return int(count)
+    except ValueError:
+        pass
+    raise InputError(f"The cache must be a size such as 2GB or 500MB, not {amount!r}.")
 
 
 @contextmanager
 def open_runner(
-    study: Study, execution: Execution, settings: Mapping[str, object]
+    study: Study,
+    execution: Execution,
+    work: Sequence[tuple[Recipe, int]],
+    settings: Mapping[str, object],
 ) -> Iterator[Runner]:
-    """`settings` holds, by the name that a user knows, all else that the results depend on."""
-    journal = None
-    if execution.checkpoint is not None:
-        inputs = {
-            "data": study.data.fingerprint,
-            "response or covariates": study.samples,
-            "partitions": (study.partition_names, study.coded),
-            **settings,
-        }
-        journal = FolderJournal(
-            execution.checkpoint, {name: digest(inputs[name]) for name in inputs}
-        )
+    """`work` is as for `make_plan`.
+
+    `settings` holds, by the names that a user knows, all else that the results depend on.
+    """
+    with ExitStack() as stack:
+        # What can be refused is refused before a cluster is started, or queued for.
+        engine = None
+        if (capacity := expected_capacity(execution.engine)) is None:
+            engine = stack.enter_context(open_engine(execution.engine))
+            capacity = engine.capacity()
+        plan = make_plan(study, work, capacity.slots)
+        plan.require(capacity, min(execution.cache, study.data.matrix.nbytes))
+        if execution.preview:
+            execution.preview(plan)
+        journal = stack.enter_context(_open_journal(study, execution.checkpoint, settings))
+        engine = engine or stack.enter_context(open_engine(execution.engine))
+        matrix = study.data.portable() if engine.remote else study.data.matrix
+        yield Runner(matrix, engine, execution.progress, journal, execution.shape, execution.cache)
+
+
+@contextmanager
+def _open_journal(
+    study: Study, folder: Path | None, settings: Mapping[str, object]
+) -> Iterator[Journal]:
+    if folder is None:
+        yield Journal()
+        return
+    inputs = {
+        "data": study.data.fingerprint,
+        "response or covariates": study.samples,
+        "partitions": (study.partition_names, study.coded),
+        **settings,
+    }
+    journal = FolderJournal(folder, {name: digest(value) for name, value in inputs.items()})
     try:
-        with open_engine(execution.engine) as engine:
-            matrix = study.data.portable() if engine.remote else study.data.matrix
-            yield Runner(matrix, engine, execution.progress, journal, execution.shape)
+        yield journal
     finally:
-        if journal is not None and journal.is_empty:
-            discard_checkpoint(journal.folder)
+        if journal.is_empty:
+            discard_checkpoint(folder)

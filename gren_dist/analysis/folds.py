@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gren_dist.analysis.outcome import labels
-from gren_dist.analysis.study import Study, align
-from gren_dist.errors import InputError, listing
+from gren_dist.analysis.study import Study, code_folds
+from gren_dist.errors import InputError
 from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.settings import require_count
 
@@ -49,12 +48,5 @@ def make_folds(
     if repeats > 1:
         raise InputError("These folds are the same in every repeat; leave out --repeats.")
     column = pd.Series(study.sample_ids) if np.ndim(folds) == 0 else pd.Series(folds)
-    column = align(column, study.data, "`folds`").iloc[rows]
-    if (missing := column.isna()).any():
-        raise InputError(
-            f"The samples {listing(column.index[missing])} have no fold; give them one."
-        )
-    codes, names = pd.factorize(labels(column))
-    if len(names) < 2:
-        raise InputError("Every sample is in the same fold; give at least two folds.")
-    return [Fold(0, name, within.holding_out(rows[codes == at])) for at, name in enumerate(names)]
+    codes, names = code_folds(column, study.data)
+    return [Fold(0, names[codes[split.held_out[0]]], split) for split in within.by_label(codes)]

@@ -61,7 +61,9 @@ def permute(study: Study, method: Method, count: int, execution: Execution) -> P
                 replace(orders[0], label=label, recipe=replace(real, partitions=tuple(partitions)))
             )
 
-    with open_runner(study, execution, {"settings": method}) as runner:
+    # One search for λ serves them all.
+    work = [(real, 1), (replace(real, method=replace(method, lam=1.0)), len(orders) - 1)]
+    with open_runner(study, execution, work, {"settings": method}) as runner:
         batch, observed = Batch(runner), None
         shuffled: dict[int, Estimate] = {}
         for index, found in batch.run("Permuting", orders):

@@ -9,8 +9,9 @@ import pandas as pd
 
 from gren_dist.analysis.covariates import Covariate, as_frame, encode
 from gren_dist.analysis.data import Data, positions
-from gren_dist.analysis.outcome import Outcome, code_outcome
+from gren_dist.analysis.outcome import Outcome, code_outcome, labels
 from gren_dist.analysis.partitions import Partition, code_partition
+from gren_dist.arrays import Integers
 from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.fitting.cohort import Samples
 from gren_dist.fitting.grouping import Coded
@@ -27,6 +28,7 @@ class Observations:
     covariates: pd.DataFrame
     trials: "pd.Series[Any] | None" = None
     positive: str | None = None
+    lambda_folds: "pd.Series[Any] | None" = None
 
 
 @dataclass(frozen=True)
@@ -89,8 +91,10 @@ def make_study(
             f"The covariates take {encoded.shape[1]:,} coefficients, too many for "
             f"{data.n_samples:,} samples; leave some out."
         )
+    column = observations.lambda_folds
+    folds = None if column is None else code_folds(column, data)[0]
     samples = Samples(
-        likelihood, encoded, data.n_features, structure.intercept, structure.standardize
+        likelihood, encoded, data.n_features, structure.intercept, structure.standardize, folds
     )
 
     partitions = {name: code_partition(name, spec, data) for name, spec in structure.codata.items()}
@@ -138,6 +142,16 @@ def align(table: Any, data: Data, what: str) -> Any:
     if len(table) != data.n_samples:
         raise InputError(f"{what} has {len(table):,} samples, but X has {data.n_samples:,}.")
     return table.set_axis(np.arange(len(table)) if ids is None else ids)
+
+
+def code_folds(column: "pd.Series[Any]", data: Data) -> tuple[Integers, pd.Index]:
+    """Each sample's fold as a number, and the folds' labels."""
+    column = align(column, data, "The column of folds")
+    if (missing := column.isna()).any():
+        raise InputError(
+            f"The samples {listing(column.index[missing])} have no fold; give them one."
+        )
+    return pd.factorize(labels(column))
 
 
 def aligned_covariates(covariates: Any, data: Data) -> pd.DataFrame:

@@ -107,7 +107,8 @@ def sweep(
         "settings": ([(c.label, c.method, c.sizes) for c in candidates], outputs, metric),
         "folds": (list(rounds.values()), outer),
     }
-    with open_runner(study, execution, settings) as runner:
+    work = [(candidate.recipe(False), sum(map(len, rounds.values()))) for candidate in candidates]
+    with open_runner(study, execution, work, settings) as runner:
         batch = Batch(runner)
         entries = predict_held_out(batch, candidates, rounds)
         ranked = _rank(study, entries[""], Split.whole(len(study.samples)), metric)

@@ -43,7 +43,7 @@ def make_recipe(study: Study, method: Method, outputs: Outputs) -> Recipe:
 
 def train(study: Study, method: Method, outputs: Outputs, execution: Execution) -> Model:
     recipe = make_recipe(study, method, outputs)
-    with open_runner(study, execution, {"settings": (method, outputs)}) as runner:
+    with open_runner(study, execution, [(recipe, 1)], {"settings": (method, outputs)}) as runner:
         return train_on(runner, study, recipe)
 
 

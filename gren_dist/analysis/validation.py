@@ -72,7 +72,8 @@ def cross_validate(
     folds = make_folds(study, comparison.folds, comparison.repeats, method.seed)
     candidates = list(_candidates(study, method, comparison))
     settings = {"settings": [(c.label, c.method, c.sizes) for c in candidates], "folds": folds}
-    with open_runner(study, execution, settings) as runner:
+    work = [(candidate.recipe(False), len(folds)) for candidate in candidates]
+    with open_runner(study, execution, work, settings) as runner:
         batch = Batch(runner)
         entries = predict_held_out(batch, candidates, {"": folds})[""]
     tables = {

@@ -90,7 +90,7 @@ def simulate(**given: Any) -> int | None:
 @options.study
 @section("More in the saved model", SIZES)
 @options.extras
-@options.output("the model", required=True)
+@options.output("the model")
 @options.engine
 @options.reading
 def fit(**given: Any) -> int | None:

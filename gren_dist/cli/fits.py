@@ -9,13 +9,14 @@ from typing import Any
 
 from gren_dist.analysis import bootstrap, permutation, sweeping, validation
 from gren_dist.analysis.candidates import compared_sizes
-from gren_dist.analysis.execution import Execution
+from gren_dist.analysis.execution import Execution, cache_bytes
+from gren_dist.analysis.planning import Plan, duration
 from gren_dist.analysis.results import MANIFEST, Result
 from gren_dist.analysis.study import Study
 from gren_dist.analysis.training import choose_models, train
 from gren_dist.atomic import check_output
 from gren_dist.cli.inputs import engine_options, open_study, partition_names
-from gren_dist.cli.summaries import show
+from gren_dist.cli.summaries import show, show_plan
 from gren_dist.errors import InputError
 from gren_dist.fitting.fit import Outputs
 from gren_dist.fitting.journal import discard_checkpoint
@@ -27,9 +28,13 @@ logger = logging.getLogger(__name__)
 
 #: The exit status when a result was written, but some of its fits failed.
 SOME_FAILED = 3
+#: A run that is likely to take longer says so before it starts.
+LONG_SECONDS = 120
 
 
 def fit(given: Namespace) -> int:
+    if not (given.out or given.dry_run):
+        raise InputError("The model needs a folder; name one with --out.")
     outputs = _with_extras(choose_models(given.select, given.sizes or ()), given)
     return _run(given, lambda study, _, method, execution: train(study, method, outputs, execution))
 
@@ -82,7 +87,8 @@ def permute(given: Namespace) -> int:
 
 def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Result]) -> int:
     method, engine = _method(given), engine_options(given)
-    checkpoint, overwrite = _prepare_output(given)
+    cache = cache_bytes(given.cache)
+    checkpoint, overwrite = (None, False) if given.dry_run else _prepare_output(given)
     try:
         with (
             show_progress(not given.quiet) as progress,
@@ -90,9 +96,14 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
         ):
             if checkpoint and not given.resume:
                 discard_checkpoint(checkpoint)
-            result = work(study, table, method, Execution(engine, progress, checkpoint))
+            preview = _stop if given.dry_run else _announce
+            execution = Execution(engine, progress, checkpoint, cache=cache, preview=preview)
+            result = work(study, table, method, execution)
         if given.out:
             result.save(given.out, overwrite=overwrite)
+    except _DryRun as stopped:
+        show_plan(stopped.args[0], given.json)
+        return 0
     except InputError:
         # Such an error would only come again, so there is nothing to resume.
         if checkpoint and not given.resume:
@@ -107,6 +118,19 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
         discard_checkpoint(checkpoint)
     show(result, given.json, given.out)
     return SOME_FAILED if failed else 0
+
+
+class _DryRun(Exception):
+    """Carries the plan out of a run that is not to start."""
+
+
+def _stop(plan: Plan) -> None:
+    raise _DryRun(plan)
+
+
+def _announce(plan: Plan) -> None:
+    if plan.seconds > LONG_SECONDS:
+        logger.info(f"This may take about {duration(plan.seconds)} on {plan.slots} threads.")
 
 
 def _prepare_output(given: Namespace) -> tuple[Path | None, bool]:

@@ -82,6 +82,7 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
     table = read_table(given.samples, options=read_options(given), axis="samples")
     response = table.values(given.response)
     trials = table.values(given.trials) if given.trials else None
+    folds = table.text(given.lambda_fold_column) if given.lambda_fold_column else None
     names = dict.fromkeys([*given.covariate, *given.categorical])
     if given.response in names:
         raise InputError(f"{given.response!r} is the response, and cannot be a covariate too.")
@@ -111,6 +112,7 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
             covariates.loc[ids],
             None if trials is None else trials.loc[ids],
             given.positive,
+            folds,
         )
         codata = annotation.codata(data, notes)
         structure = Structure(

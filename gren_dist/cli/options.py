@@ -103,6 +103,7 @@ method = section(
     option("--standardize/--no-standardize", "Scale features to unit variance.", default=True),
     option("--seed", "For folds and resamples.", type=int, default=0),
     option("--lambda-folds", "Folds in the search for lambda.", type=int, default=10),
+    option("--lambda-fold-column", "A column that gives those folds instead.", metavar="COL"),
     option("--n-lambdas", "Values in that search, and in a path.", type=int, default=100),
     option(
         "--tol", "How close the log multipliers must be to converged.", type=float, default=1e-5
@@ -191,18 +192,16 @@ reading = section(
 )
 
 
-def output(what: str, required: bool = False) -> Callable[[F], F]:
+def output(what: str) -> Callable[[F], F]:
     return section(
-        "Output",
-        option(
-            "--out",
-            f"The folder to save {what} in.",
-            type=PATH,
-            metavar="FOLDER",
-            required=required,
-        ),
+        "Output and running",
+        option("--out", f"The folder to save {what} in.", type=PATH, metavar="FOLDER"),
         OVERWRITE,
         flag("--resume", "Continue a run that was cut short, from FOLDER.checkpoint."),
+        flag("--dry-run", "Only estimate the time and the memory."),
+        option(
+            "--cache", "Keep this much of the store in the workers' memory, in all.", metavar="SIZE"
+        ),
         JSON,
         QUIET,
         option(

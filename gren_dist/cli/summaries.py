@@ -3,6 +3,7 @@
 import json
 import textwrap
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from gren_dist.analysis.bootstrap import Stability
 from gren_dist.analysis.permutation import Permutation
+from gren_dist.analysis.planning import Plan, duration, size
 from gren_dist.analysis.results import Result, records
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.trained import Model
@@ -18,6 +20,11 @@ from gren_dist.analysis.validation import CrossValidation
 
 MOST_ROWS = 20
 _HEADINGS = {"auc": "AUC", "mse": "MSE", "mae": "MAE", "r_squared": "R²", "p_value": "p-value"}
+_ROUTES = {
+    "cell_grams": "in a few passes",
+    "one_gram": "which are too many for the fastest route",
+    "feature_space": "through a features × features system",
+}
 #: The tables that go into the JSON of each kind of result.
 _IN_JSON = ("results", "differences", "outer", "overlap", "frequencies", "tests", "failures")
 
@@ -34,6 +41,25 @@ def show(result: Result, as_json: bool, saved: Path | None = None) -> None:
             _paragraph(f"Saved in {saved}")
     for warning in result.warnings:
         click.echo(f"Warning: {warning}", err=True)
+
+
+def show_plan(plan: Plan, as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(asdict(plan), indent=2))
+        return
+    click.echo(f"{plan.n_samples:,} samples × {plan.n_features:,} features")
+    if plan.route:
+        click.echo(f"Multipliers for {plan.n_cells:,} cells of features, {_ROUTES[plan.route]}")
+    fits = f"{plan.n_fits:,} fits" if plan.n_fits > 1 else "One fit"
+    click.echo(f"{fits} on {plan.slots:,} threads: about {duration(plan.seconds)}")
+    _paragraph("Memory, beyond some 300 MB for each process")
+    needs = {
+        "each worker thread": plan.worker_memory,
+        "this process": plan.driver_memory,
+        "a Dask scheduler": plan.solve_memory,
+    }
+    for where, count in needs.items():
+        click.echo(f"  {where:<20}{size(count):>10}")
 
 
 def _as_json(result: Result) -> dict[str, Any]:
@@ -134,9 +160,9 @@ def _model(model: Model) -> None:
 
 
 def _scores(table: pd.DataFrame) -> pd.DataFrame:
-    size = table["mean_size"].round().astype("Int64")
+    found = table["mean_size"].round().astype("Int64")
     method = table["method"].replace({"group_ridge": "group_ridge (alpha 0, not GRridge)"})
-    return table.assign(method=method, size=size, alpha=table["alpha"].map("{:g}".format)).drop(
+    return table.assign(method=method, size=found, alpha=table["alpha"].map("{:g}".format)).drop(
         columns="mean_size"
     )
 

@@ -39,7 +39,7 @@ class Engine(ABC):
 
     @abstractmethod
     def submit(self, function: Callable[..., object], *arguments: object) -> Handle:
-        """Start a task. Handles among the arguments are shared values or finished tasks."""
+        """Start a task. Handles among the arguments are shared values or earlier tasks."""
 
     @abstractmethod
     def wait(self, handles: Collection[Handle]) -> list[Handle]:
@@ -76,8 +76,11 @@ class _Done:
 class InlineEngine(Engine):
     """For a fit that is itself a task, and so must not start others."""
 
+    def __init__(self) -> None:
+        self._capacity = Capacity(1, psutil.virtual_memory().available)
+
     def capacity(self) -> Capacity:
-        return Capacity(1, psutil.virtual_memory().available)
+        return self._capacity
 
     def share(self, value: object) -> Handle:
         return value

@@ -22,6 +22,7 @@ class LocalEngine(Engine):
 
     def __init__(self, workers: int | None = None) -> None:
         self._workers = workers or cores()
+        self._capacity = Capacity(self._workers, psutil.virtual_memory().available // self._workers)
         self._orders: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
         self._limits = blas().limit(limits=1)
         for _ in range(self._workers):
@@ -38,7 +39,7 @@ class LocalEngine(Engine):
             del order, future, arguments
 
     def capacity(self) -> Capacity:
-        return Capacity(self._workers, psutil.virtual_memory().available // self._workers)
+        return self._capacity
 
     def share(self, value: object) -> Handle:
         return value

@@ -26,6 +26,13 @@ class Split:
     def training(self) -> Integers:
         return np.flatnonzero(self.repeats)
 
+    def by_label(self, labels: Integers) -> list["Split"]:
+        """A split for each label that the training samples have, in rising order."""
+        rows = self.training
+        if len(present := np.unique(labels[rows])) < 2:
+            raise InputError("Every training sample is in the same fold; give more folds.")
+        return [self.holding_out(rows[labels[rows] == label]) for label in present]
+
     def holding_out(self, rows: Integers) -> "Split":
         """A split of this one's training samples."""
         repeats = self.repeats.copy()
@@ -51,13 +58,17 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Samples:
-    """All that a fit knows besides the matrix: the responses and covariates of its rows."""
+    """All that a fit knows besides the matrix: the responses and covariates of its rows.
+
+    `lambda_folds` numbers each row's fold in the search for λ, if the user has given those.
+    """
 
     likelihood: Likelihood
     covariates: Floats
     n_features: int
     intercept: bool = True
     standardize: bool = True
+    lambda_folds: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.covariates)

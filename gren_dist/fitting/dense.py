@@ -99,7 +99,9 @@ class Dual:
     size: int
 
 
-def solve_duals(cohort: Cohort, active: Active, penalties: Floats, dual: Dual) -> list[Dual]:
+def solve_duals(
+    cohort: Cohort, active: Active, penalties: Floats, dual: Dual, exact: bool = True
+) -> list[Dual]:
     """The solutions on these active features, for each row (l1, l2) of `penalties` in turn."""
     n, u, duals = cohort.size, np.vstack([cohort.u, cohort.held_out_u]), []
     gram = active.gram[:, :n].copy()
@@ -107,7 +109,7 @@ def solve_duals(cohort: Cohort, active: Active, penalties: Floats, dual: Dual) -
     for l1, l2 in penalties:
         offset = -l1 / l2 * active.signed_sum
         residual, gamma = fit_kernel_ridge(
-            gram[:n] / l2, offset[:n], cohort.u, cohort.likelihood, dual.residual, dual.gamma
+            gram[:n] / l2, offset[:n], cohort.u, cohort.likelihood, dual.residual, dual.gamma, exact
         )
         dual = Dual(residual, gamma, u @ gamma + gram @ residual / l2 + offset, active.count)
         duals.append(dual)
@@ -133,7 +135,7 @@ def dense_models(
     dual = Dual(likelihood.residual(cohort.u @ gamma), gamma, np.empty(0), 0)
     if alpha == 0:
         active = yield from _find_active(cohort, multipliers, dual.residual, 0.0)
-        duals = yield from task(solve_duals, cohort, active, penalties, dual)
+        duals = yield from task(solve_duals, cohort, active, penalties, dual, wanted.exact)
     else:
         duals = []
         for l1, l2 in penalties:

@@ -1,5 +1,6 @@
 """The partitions of the features, crossed into cells."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -116,3 +117,10 @@ def cross(partitions: Sequence[Integers], n_features: int) -> tuple[Integers, In
         cells = np.searchsorted(present, pairs).astype(np.min_scalar_type(len(present)))
         cell_codes = np.vstack([cell_codes[:, present // width], present % width])
     return cells, cell_codes
+
+
+def count_cells(partitions: Sequence[Coded], n_features: int) -> int:
+    """How many cells there will be; at most, where the codes depend on the training samples."""
+    known = [partition.codes for partition in partitions if not isinstance(partition.codes, str)]
+    others = [p.term.n_groups for p in partitions if isinstance(p.codes, str)]
+    return min(len(cross(known, n_features)[1].T) * math.prod(others), n_features)

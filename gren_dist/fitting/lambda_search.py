@@ -36,7 +36,10 @@ def path_lambdas(cohort: Cohort, multipliers: Multipliers, method: Method) -> St
 def search_lambda(samples: Samples, split: Split, method: Method) -> Steps[Search]:
     plain = Multipliers.ones(samples.n_features)
     lambdas = yield from path_lambdas(samples.cohort(split), plain, method)
-    folds = samples.folds(split, method.lambda_folds, np.random.default_rng([method.seed, 0]))
+    if samples.lambda_folds is None:
+        folds = samples.folds(split, method.lambda_folds, np.random.default_rng([method.seed, 0]))
+    else:
+        folds = split.by_label(samples.lambda_folds)
     return (yield from cross_validate(samples, split, folds, method.alpha, lambdas))
 
 

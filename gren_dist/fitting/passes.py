@@ -13,7 +13,7 @@ from gren_dist.arrays import Values
 from gren_dist.engines.base import Engine, Handle
 from gren_dist.fitting.dispatch import Order, dispatch
 from gren_dist.fitting.steps import Failure, Kernel, Piece, Scan, attempt
-from gren_dist.store.matrix import BLOCK_VALUES, Matrix
+from gren_dist.store.matrix import BLOCK_VALUES, ArrayBlock, Matrix
 
 #: A task adds up to this many blocks into one result, since a result can be as large as a block.
 BLOCKS_PER_TASK = 64
@@ -27,20 +27,33 @@ Node = tuple[int, int]
 
 
 class Passes:
-    """Runs passes over one matrix on one engine."""
+    """Runs passes over one matrix on one engine, whose workers keep up to `cache` bytes of it.
 
-    def __init__(self, matrix: Matrix, engine: Engine) -> None:
-        self._matrix, self._engine = matrix, engine
-        self._sent: dict[tuple[int, int], Handle] = {}
+    What is kept is the result of a task that reads it. So the engine sends later tasks to where it
+    lies, and reads it again if that worker is lost.
+    """
 
-    def part(self, first: int, last: int) -> Matrix | Handle:
-        """These blocks as a task's argument. Blocks that carry their values are sent only once."""
-        part = replace(self._matrix, blocks=self._matrix.blocks[first:last])
-        if not any(block.resident for block in part.blocks):
-            return part
-        if (first, last) not in self._sent:
-            self._sent[first, last] = self._engine.share(part)
-        return self._sent[first, last]
+    def __init__(self, matrix: Matrix, engine: Engine, cache: int = 0) -> None:
+        self._matrix, self._engine, self._cache = matrix, engine, cache
+        self._held: dict[tuple[int, int], Handle] = {}
+        self._room = cache
+
+    def parts(self, ranges: Sequence[tuple[int, int]]) -> list[Matrix | Handle]:
+        """Runs of blocks as arguments for tasks. Blocks that carry their values go only once."""
+        if not self._held.keys() <= set(ranges):
+            # The runs are cut anew when workers come or go.
+            self._held, self._room = {}, self._cache
+        parts = []
+        for first, last in ranges:
+            part = replace(self._matrix, blocks=self._matrix.blocks[first:last])
+            if (first, last) not in self._held:
+                if any(block.resident for block in part.blocks):
+                    self._held[first, last] = self._engine.share(part)
+                elif part.nbytes <= self._room:
+                    self._held[first, last] = self._engine.submit(load, part)
+                    self._room -= part.nbytes
+            parts.append(self._held.get((first, last), part))
+        return parts
 
     def run(self, scans: Sequence[Scan], report: Callable[[int, int], None]) -> list[Any]:
         """The answers to scans along one axis."""
@@ -48,12 +61,13 @@ class Passes:
         by_features = scans[0].axis == "features"
         spans = self._feature_spans() if by_features else self._sample_spans()
         shared = engine.share(kernels) if len(spans) > 1 else kernels
+        parts = self.parts([span[:2] for span in spans])
         function = scan_blocks if by_features else scan_samples
 
         def leaves() -> Iterator[Order[Node]]:
-            for index, (first, last, start, stop) in enumerate(spans):
+            for index, (part, (*_, start, stop)) in enumerate(zip(parts, spans, strict=True)):
                 along = tuple(tuple(array[start:stop] for array in scan.along) for scan in scans)
-                yield (0, index), function, (self.part(first, last), shared, along, start, stop)
+                yield (0, index), function, (part, shared, along, start, stop)
 
         widths = [len(spans)]
         while widths[-1] > FAN_IN:
@@ -68,8 +82,8 @@ class Passes:
             parent = index // FAN_IN
             siblings = range(parent * FAN_IN, min((parent + 1) * FAN_IN, widths[level]))
             if level + 1 < len(widths) and all((level, at) in ready for at in siblings):
-                parts = (ready.pop((level, at)) for at in siblings)
-                merges.append(((level + 1, parent), merge_results, (shared, *parts)))
+                results = (ready.pop((level, at)) for at in siblings)
+                merges.append(((level + 1, parent), merge_results, (shared, *results)))
         top = (engine.fetch(ready.pop(node)) for node in sorted(ready))
         return reduce(lambda first, second: merge_results(kernels, first, second), top)
 
@@ -91,6 +105,12 @@ class Passes:
 
 
 Along = tuple[tuple[Values, ...], ...]
+
+
+def load(part: Matrix) -> Matrix:
+    """The same in memory, in the dtype of its source."""
+    blocks = (ArrayBlock(part.read(index)) for index in range(len(part.blocks)))
+    return replace(part, blocks=tuple(blocks), rows=None)
 
 
 def scan_blocks(

@@ -38,10 +38,11 @@ class Runner:
         progress: Progress = no_progress,
         journal: Journal | None = None,
         shape: Shape = "auto",
+        cache: int = 0,
     ) -> None:
         self._matrix, self._engine, self._shape = matrix, engine, shape
         self._progress, self._journal = progress, journal or Journal()
-        self._passes = Passes(matrix, engine)
+        self._passes = Passes(matrix, engine, cache)
 
     def run(self, job: Job[T]) -> T:
         """One job's result, with its passes spread over the workers."""
@@ -87,7 +88,7 @@ class Runner:
     def _as_tasks(
         self, jobs: Iterable[tuple[int, Job[T]]], label: str
     ) -> Iterator[tuple[int, Any]]:
-        matrix = self._passes.part(0, len(self._matrix.blocks))
+        (matrix,) = self._passes.parts([(0, len(self._matrix.blocks))])
         orders = ((index, run_fit, (matrix, job)) for index, job in jobs)
         for index, handle in dispatch(self._engine, orders):
             yield index, self._engine.fetch(handle)

@@ -85,6 +85,10 @@ class Matrix:
     def nbytes(self) -> int:
         return self.n_samples * self.n_features * self.itemsize
 
+    def __sizeof__(self) -> int:
+        """Dask places tasks near their largest argument, and spills to disk, by this size."""
+        return self.nbytes if any(block.resident for block in self.blocks) else 1000
+
     def take(self, rows: Integers) -> "Matrix":
         """A view of these samples, in this order."""
         return replace(

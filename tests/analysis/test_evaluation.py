@@ -132,7 +132,7 @@ def test_a_failed_fit_is_recorded_and_spoils_only_its_own_score():
         ({"folds": 1}, "at least 2"),
         ({"folds": 49}, "use --folds loo"),
         ({"folds": "loo", "repeats": 2}, "same in every repeat"),
-        ({"folds": ["a"] * 48}, "at least two folds"),
+        ({"folds": ["a"] * 48}, "in the same fold"),
         ({"baselines": ["rigde"]}, "did you mean 'ridge'"),
     ],
 )

@@ -264,6 +264,21 @@ def test_a_config_file_holds_a_command_and_flags_override_it(cli, study):
     assert "did you mean 'response'" in cli("fit --config fit.yaml").err
 
 
+def test_a_dry_run_estimates_and_writes_nothing(cli, study):
+    plan = cli("sweep", study, FIT, "--bins score=2 --folds 5 --workers 3 --dry-run").json
+    assert (plan["n_fits"], plan["n_cells"], plan["slots"]) == (15, 6, 3)
+    assert "One fit on 1 threads: about" in cli("fit", study, "--workers 1 --dry-run").out
+    assert not list(Path().glob("model*"))
+
+
+def test_what_cannot_fit_a_worker_is_refused_before_a_cluster_is_asked_for(cli):
+    cli("simulate big --n-samples 1500 --n-features 1600")
+    Path("slurm.yaml").write_text("kind: slurm\nworkers: 2\ncores: 16\nmemory: 1GB\nwalltime: 1h\n")
+    tables = "--samples big/samples.csv --response response --features big/features.csv"
+    ran = cli("fit big/study.zarr", tables, FIT, "--cluster slurm.yaml")
+    assert "but has 62 MB; use fewer threads with more memory each" in ran.err
+
+
 def spoil(name, row, column, value):
     def change(frame):
         frame.loc[row, column] = value
@@ -309,6 +324,7 @@ def spoil(name, row, column, value):
         (None, "--samples absent.csv", "absent.csv"),
         (None, "--fixed absent.json", "absent.json"),
         (None, "--out rna.csv", "rna.csv is a file"),
+        (None, "--cache lots", "a size such as 2GB"),
         (None, "--workers 0", "at least 1"),
     ],
 )

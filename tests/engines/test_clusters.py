@@ -99,7 +99,7 @@ def test_a_worker_killed_and_then_one_added_change_nothing(
             reports.append(stage)
             events.pop(len(reports), lambda: None)()
 
-    assert_same(run_sweep(store, cluster, shape=shape, progress=progress), undisturbed)
+    assert_same(run_sweep(store, cluster, shape=shape, progress=progress, cache=10**6), undisturbed)
     assert not events
     assert len(submitted) == len(set(submitted))
 

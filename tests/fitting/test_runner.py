@@ -141,6 +141,18 @@ def test_thirty_wide_fits_need_at_most_twice_the_reads_of_the_longest(reads):
     assert len(reads) <= 2 * max(alone)
 
 
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_the_cache_spares_the_reads_that_it_has_room_for(tmp_path, monkeypatch, share):
+    matrix, seen = toy(p=80).store(tmp_path / "s.zarr", block_size=10).matrix(), []
+    kind = type(matrix.blocks[0])
+    monkeypatch.setattr(kind, "read", lambda block, read=kind.read: seen.append(1) or read(block))
+    with LocalEngine(2) as engine:
+        runner = Runner(matrix, engine, cache=int(share * matrix.nbytes))
+        starts = [runner.run(Job("job", list_starts, ())) for _ in range(3)]
+    assert starts == [list(range(0, 80, 10))] * 3
+    assert len(seen) == 8 + 2 * 8 * (1 - share)
+
+
 def test_lambda_is_searched_once_for_each_fold_and_alpha(monkeypatch):
     data, searches, search = toy(), [], batch.search_lambda
     monkeypatch.setattr(

@@ -1,0 +1,144 @@
+"""What a run will take, before it starts. The constants come from `make bench`."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import psutil
+
+from gren_dist.analysis.study import Study
+from gren_dist.engines.base import Capacity
+from gren_dist.engines.machine import blas
+from gren_dist.errors import InputError
+from gren_dist.fitting.fit import Recipe
+from gren_dist.fitting.grouping import count_cells
+from gren_dist.fitting.multipliers import Route, choose_route
+from gren_dist.fitting.passes import SAMPLE_RUN_BYTES
+from gren_dist.fitting.working_set import working_memory
+from gren_dist.model.linalg import add_gram
+
+#: Passes of a typical fit. The last two routes need two for what the first does in one.
+PASSES = {"cell_grams": 7, "one_gram": 50, "feature_space": 45}
+#: Evaluations of the bound in the central solves of a typical fit.
+EVALUATIONS = 35
+#: Reading and standardising a value take as long as this many floating-point operations.
+FLOPS_PER_VALUE = 80
+#: The same for each value of a working set, over a path of 100 λ.
+FLOPS_PER_PATH_VALUE = 12_000
+#: Passes to fill and check a working set.
+SCREENS = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Rough needs, in seconds and in bytes beyond the interpreter's own.
+
+    `route` and `n_cells` are those of the largest fit, and `route` is None if no multipliers are
+    estimated. The time assumes that every worker is as fast as this machine.
+    """
+
+    n_samples: int
+    n_features: int
+    n_cells: int
+    route: Route | None
+    n_fits: int
+    slots: int
+    seconds: float
+    worker_memory: int
+    solve_memory: int
+    driver_memory: int
+
+    def require(self, capacity: Capacity, cache: int) -> None:
+        """Refuse what cannot fit."""
+        smaller = "use fewer partitions or groups" if self.n_cells > 1 else "use fewer samples"
+        if self.worker_memory + cache / capacity.slots > capacity.memory:
+            cached = f" and {size(cache / capacity.slots)} of --cache" if cache else ""
+            raise InputError(
+                f"Each worker thread needs about {size(self.worker_memory)}{cached}, but has "
+                f"{size(capacity.memory)}; use fewer threads with more memory each, or {smaller}."
+            )
+        if self.driver_memory > (available := psutil.virtual_memory().available):
+            raise InputError(
+                f"This process needs about {size(self.driver_memory)} of memory, but "
+                f"{size(available)} is free; run it on a larger machine, or {smaller}."
+            )
+
+
+def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> Plan:
+    """`work` lists each recipe, and how many times it is fitted."""
+    n, p, matrix = len(study.samples), study.data.n_features, study.data.matrix
+    m, n_fits = min(n, p), sum(count for _, count in work)
+    spread = serial = 0.0
+    searches: dict[float, float] = {}
+    n_cells, route, n_grams = 1, None, 0
+    for recipe, count in work:
+        method = recipe.method
+        if recipe.needs_search:
+            cost = count * method.lambda_folds * _path_flops(n, p, method.alpha, method.n_lambdas)
+            searches[method.alpha] = max(searches.get(method.alpha, 0), cost)
+        spread += count * _path_flops(n, p, method.alpha, 10)
+        if recipe.variational:
+            cells = count_cells(recipe.partitions, p)
+            way = choose_route(n, p, cells)
+            rounds, share = 3 if method.shrink is True else 1, 1 if way == "cell_grams" else 0.5
+            spread += count * rounds * PASSES[way] * n * p * (2 * m * share + FLOPS_PER_VALUE)
+            serial += count * rounds * EVALUATIONS * 2 * m**3
+            if cells >= n_cells:
+                n_cells, route = cells, way
+            n_grams = max(n_grams, cells if way == "cell_grams" else 1)
+        elif method.alpha == 0:
+            n_grams = max(n_grams, 1)
+    flops = (spread + sum(searches.values())) / slots + serial / min(slots, n_fits)
+
+    square, working = 8 * m * m, working_memory(n, p)
+    block = 32 * n * max(block.n_features for block in matrix.blocks)
+    if route == "feature_space":
+        block += 2 * min(SAMPLE_RUN_BYTES, matrix.nbytes)
+    return Plan(
+        n,
+        p,
+        n_cells,
+        route,
+        n_fits,
+        slots,
+        flops / flop_rate(),
+        worker_memory=max(block + (3 * n_grams + bool(n_grams)) * square, working),
+        solve_memory=(2 * n_grams + 5) * square if route else 0,
+        driver_memory=max((4 * n_grams + 5) * square if n_grams else 0, working) + 100 * p,
+    )
+
+
+def _path_flops(n: int, p: int, alpha: float, n_lambdas: int) -> float:
+    if alpha == 0 and p > n:
+        return n * p * (n + 2 * FLOPS_PER_VALUE) + 4.0 * n_lambdas * n**3
+    # The working set holds several times n features, and more as α falls.
+    members = min(p, 10 * n * max(0.5 / max(alpha, 1e-3), 1) ** 0.7)
+    return float(
+        SCREENS * n * p * FLOPS_PER_VALUE + FLOPS_PER_PATH_VALUE * n * members * n_lambdas / 100
+    )
+
+
+@cache
+def flop_rate() -> float:
+    """Floating-point operations a second in a Gram product, which takes milliseconds to find."""
+    rows, gram, best = np.ones((400, 200)), np.zeros((200, 200)), np.inf
+    with blas().limit(limits=1):
+        for _ in range(4):
+            start = time.perf_counter()
+            add_gram(gram, rows)
+            best = min(best, time.perf_counter() - start)
+    return rows.size * len(gram) / best
+
+
+def size(count: float) -> str:
+    """Bytes for a message."""
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):.0f} MB"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"
