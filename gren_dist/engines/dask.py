@@ -13,12 +13,15 @@ from typing import Any, TypeVar
 
 import dask
 import psutil
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Worker
 from distributed.comm.core import CommClosedError
 
 from gren_dist.engines.base import Capacity, Engine, Handle
+from gren_dist.engines.clusters.passthrough import merge
 from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
+from gren_dist.engines.survey import Site
+from gren_dist.engines.tls import client_security
 from gren_dist.engines.versions import require_same_version, version_probe
 from gren_dist.errors import EngineError, InputError
 
@@ -30,8 +33,12 @@ POLL_SECONDS = 1.0
 
 
 class DaskEngine(Engine):
-    def __init__(self, options: EngineOptions) -> None:
-        self._options = options
+    """While there are no workers, `waiting` is told for how long, and raises to give up."""
+
+    def __init__(
+        self, options: EngineOptions, waiting: Callable[[float], None] | None = None
+    ) -> None:
+        self._options, self._waiting = options, waiting or self._time_out
         self._checked: set[str] = set()
         self._news = threading.Event()
         self._capacity, self._counted_at = Capacity(0, 0), -POLL_SECONDS
@@ -55,9 +62,17 @@ class DaskEngine(Engine):
                 f"engine must be 'local', 'dask', 'ray' or a Dask Client, not {options.engine!r}."
             )
         target = options.address or stack.enter_context(local_cluster(options.workers or cores()))
+        security = client_security(options)
         try:
-            client = Client(target, timeout=options.timeout, set_as_default=False)
+            client = Client(
+                target, timeout=options.timeout, security=security, set_as_default=False
+            )
         except (OSError, ValueError) as error:
+            if security is not None:
+                raise EngineError(
+                    f"No Dask scheduler at {options.address} accepts these TLS files; check the "
+                    "address, and that the files are that cluster's."
+                ) from error
             raise EngineError(
                 f"No Dask scheduler answers at {options.address}; check the address, and that the "
                 "scheduler is running."
@@ -82,7 +97,7 @@ class DaskEngine(Engine):
         return self._capacity
 
     def _await_workers(self) -> dict[str, dict[str, Any]]:
-        deadline = time.monotonic() + self._options.timeout
+        began = time.monotonic()
         while True:
             if self.client.scheduler is None or self.client.status != "running":
                 raise CommClosedError
@@ -92,12 +107,32 @@ class DaskEngine(Engine):
             )["workers"]
             if workers:
                 return workers
-            if time.monotonic() > deadline:
-                raise EngineError(
-                    f"The Dask cluster has had no workers for {self._options.timeout:g} seconds; "
-                    "start some, or wait longer with --timeout."
-                )
+            self._waiting(time.monotonic() - began)
             time.sleep(0.1)
+
+    def _time_out(self, waited: float) -> None:
+        if waited > self._options.timeout:
+            raise EngineError(
+                f"The Dask cluster has had no workers for {self._options.timeout:g} seconds; "
+                "start some, or wait longer with --timeout."
+            )
+
+    def survey(self, function: Callable[..., object], *arguments: object) -> list[Site]:
+        """Run a function on every worker, and then on the scheduler if that solves."""
+        with self._explaining():
+            workers = self._await_workers()
+            peers = dict(zip(workers, [*list(workers)[1:], *workers], strict=False))
+            found = self.client.run(
+                _visit, peers, function, arguments, workers=list(workers), on_error="return"
+            )
+            sites = [
+                Site(name, about["nthreads"], about["memory_limit"] or None, found[name])
+                for name, about in workers.items()
+                if name in found
+            ]
+        if self._options.solve_on == "scheduler":
+            sites.append(Site("the scheduler", 0, None, self.solve(function, *arguments)))
+        return sites
 
     def share(self, value: object) -> Handle:
         # Scattered data dies with its worker. What a task produced, Dask can produce again.
@@ -172,33 +207,45 @@ class DaskEngine(Engine):
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[LocalCluster]:
+def local_cluster(workers: int, **keywords: Any) -> Iterator[LocalCluster]:
     """Single-threaded worker processes that listen on loopback only."""
     # Dask sets the workers' environment by writing it into this process's own.
     settings = {
         f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in WORKER_ENVIRONMENT.items()
     }
+    defaults = {
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        # Even with no dashboard the scheduler serves HTTP, by default on every interface.
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "worker_dashboard_address": None,
+        "silence_logs": logging.CRITICAL,
+        # A terminal sends Ctrl-C to the workers too, but it is for the driver to stop them.
+        "preload": ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+    }
     with (
         child_environment({}),
         dask.config.set(settings),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            # Even with no dashboard the scheduler serves HTTP, by default on every interface.
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            worker_dashboard_address=None,
-            silence_logs=logging.CRITICAL,
-            # A terminal sends Ctrl-C to the workers too, but it is for the driver to stop them.
-            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
-        ) as cluster,
+        LocalCluster(**merge(defaults, keywords)) as cluster,
     ):
         yield cluster
 
 
 def _unpickle(*pieces: bytes) -> object:
     return pickle.loads(b"".join(pieces))
+
+
+async def _visit(
+    peers: dict[str, str],
+    function: Callable[..., T],
+    arguments: tuple[object, ...],
+    dask_worker: Worker,
+) -> T:
+    """Workers fetch results from each other, so each also calls on the next."""
+    await dask_worker.rpc(peers[dask_worker.address]).identity()
+    return await _off_the_loop(function, arguments)
 
 
 async def _off_the_loop(function: Callable[..., T], arguments: tuple[object, ...]) -> T:

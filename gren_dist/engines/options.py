@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gren_dist.errors import InputError, suggestion
@@ -19,7 +20,8 @@ class EngineOptions:
     """`engine` is one of `ENGINES`, a Dask client, or an engine that is already open.
 
     None means Dask if there is an address, and threads otherwise. `timeout` is how many seconds
-    to wait for a cluster that does not answer or has no workers.
+    to wait for a cluster that does not answer or has no workers. `cluster` is the path of a
+    cluster file, or a mapping with its keys.
     """
 
     engine: Any = None
@@ -47,6 +49,36 @@ class EngineOptions:
             raise InputError(
                 "--workers starts a cluster and --address joins one; give only one of them."
             )
+        if self.cluster is not None and (self.address or self.workers):
+            raise InputError(
+                "--cluster describes the whole cluster; leave out --workers and --address."
+            )
+        self._check_tls()
+
+    def _check_tls(self) -> None:
+        files = [file for file in (self.tls_ca_file, self.tls_cert, self.tls_key) if file]
+        if not files:
+            return
+        if self.engine == "ray" or not (self.address or "").startswith("tls://"):
+            raise InputError(
+                "The TLS files are for joining a Dask scheduler; give its --address as tls://..."
+            )
+        if not (self.tls_ca_file and self.tls_cert):
+            raise InputError("TLS needs both --tls-ca-file and --tls-cert; give the other too.")
+        for file in files:
+            if not Path(file).is_file():
+                raise InputError(f"There is no TLS file {file}; check its path.")
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Around imports of what an extra installs."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"The package {error.name} is missing; pip install 'gren-dist[{extra}]'."
+        ) from error
 
 
 @contextmanager
@@ -58,15 +90,19 @@ def open_engine(options: EngineOptions) -> Iterator["Engine"]:
         yield options.engine
         return
     engine: Engine
+    if options.cluster is not None:
+        from gren_dist.engines.clusters.launch import open_cluster
+
+        with open_cluster(options) as engine:
+            yield engine
+        return
     if options.engine == "local" or (options.engine is None and not options.address):
         from gren_dist.engines.local import LocalEngine
 
         engine = LocalEngine(options.workers)
     elif options.engine == "ray":
-        try:
+        with needing("ray"):
             from gren_dist.engines.ray import RayEngine
-        except ModuleNotFoundError as error:
-            raise InputError("The Ray engine needs Ray: pip install 'gren-dist[ray]'.") from error
         engine = RayEngine(options)
     else:
         from gren_dist.engines.dask import DaskEngine

@@ -5,7 +5,7 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +16,7 @@ from ray.exceptions import RayError, RayTaskError, WorkerCrashedError
 from gren_dist.engines.base import Capacity, Engine, Handle
 from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
+from gren_dist.engines.survey import Site
 from gren_dist.engines.versions import require_same_version, version_probe
 from gren_dist.errors import EngineError
 
@@ -26,9 +27,12 @@ RETRIES = 5
 
 
 class RayEngine(Engine):
-    """Uses the Ray session that this process already has, if there is one."""
+    """Uses the Ray session that this process already has, if there is one.
 
-    def __init__(self, options: EngineOptions) -> None:
+    Otherwise `settings` are further keywords for `ray.init`.
+    """
+
+    def __init__(self, options: EngineOptions, settings: Mapping[str, Any] | None = None) -> None:
         self._options = options
         self._checked: set[str] = set()
         self._capacity, self._counted_at = Capacity(0, 0), -POLL_SECONDS
@@ -38,7 +42,12 @@ class RayEngine(Engine):
             if not ray.is_initialized():
                 stack.callback(ray.shutdown)
                 handler = signal.getsignal(signal.SIGTERM)
-                _join(options) if options.address else _start(options.workers or cores())
+                settings = {
+                    "log_to_driver": False,
+                    "logging_level": logging.ERROR,
+                    **(settings or {}),
+                }
+                (_join if options.address else _start)(options, settings)
                 # Ray takes SIGTERM over, even from a program that handles it.
                 if callable(handler) and threading.current_thread() is threading.main_thread():
                     signal.signal(signal.SIGTERM, handler)
@@ -73,18 +82,13 @@ class RayEngine(Engine):
             time.sleep(0.2)
 
     def _check_versions(self, nodes: list[dict[str, Any]]) -> None:
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-        probe = ray.remote(num_cpus=0)(version_probe())
-        asked = [
-            probe.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
-            ).remote()
-            for node in nodes
-        ]
-        names = [f"node {node['NodeManagerAddress']} ({node['NodeID'][:8]})" for node in nodes]
-        require_same_version(dict(zip(names, ray.get(asked), strict=True)))
+        require_same_version({site.name: site.answer for site in _ask(nodes, version_probe())})
         self._checked.update(node["NodeID"] for node in nodes)
+
+    def survey(self, function: Callable[..., object], *arguments: object) -> list[Site]:
+        """Run a function on every node that takes tasks."""
+        with _explaining():
+            return _ask(self._await_nodes(), function, *arguments)
 
     def share(self, value: object) -> Handle:
         # Ray cannot rebuild such an object, but the first copy lives on the driver's own node.
@@ -127,28 +131,50 @@ def _call(function: Callable[..., object], *arguments: object) -> tuple[object, 
     return function(*arguments), None
 
 
-def _start(workers: int) -> None:
+def _ask(
+    nodes: list[dict[str, Any]], function: Callable[..., object], *arguments: object
+) -> list[Site]:
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    probe = ray.remote(num_cpus=0)(function)
+    asked = [
+        probe.options(
+            scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
+        ).remote(*arguments)
+        for node in nodes
+    ]
+    return [
+        Site(
+            f"node {node['NodeManagerAddress']} ({node['NodeID'][:8]})",
+            int(node["Resources"]["CPU"]),
+            int(node["Resources"].get("memory", 0)) or None,
+            answer,
+        )
+        for node, answer in zip(nodes, ray.get(asked), strict=True)
+    ]
+
+
+def _start(options: EngineOptions, settings: Mapping[str, Any]) -> None:
     # Without the first setting, Ray listens on every interface and looks for an outside address.
     quiet = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
     with child_environment(WORKER_ENVIRONMENT | quiet):
-        ray.init(
-            address="local",
-            num_cpus=workers,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-            _node_ip_address="127.0.0.1",
-        )
+        defaults: dict[str, Any] = {
+            "address": "local",
+            "num_cpus": options.workers or cores(),
+            "include_dashboard": False,
+            "_node_ip_address": "127.0.0.1",
+        }
+        ray.init(**{**defaults, **settings})
 
 
-def _join(options: EngineOptions) -> None:
+def _join(options: EngineOptions, settings: Mapping[str, Any]) -> None:
     address = str(options.address)
     host, _, port = address.removeprefix("ray://").rpartition(":")
     try:
         # Ray itself keeps trying a dead address for many minutes.
         if port.isdigit():
             socket.create_connection((host, int(port)), options.timeout).close()
-        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+        ray.init(**{"address": address, **settings})
     except (OSError, ValueError) as error:
         raise EngineError(
             f"No Ray cluster answers at {address}; check the address, and that its head is running."
