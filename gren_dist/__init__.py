@@ -1,7 +1,7 @@
 """Group-adaptive elastic net for very wide data.
 
-The names in `__all__` are the public interface, and every submodule is private. Each name loads
-when it is first used, so that the command line and a cluster's workers start quickly.
+The names in `__all__` are the public interface, and every submodule but `plots` is private. Each
+name loads when it is first used, so that the command line and a cluster's workers start quickly.
 """
 
 import lazy_loader

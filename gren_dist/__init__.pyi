@@ -1,3 +1,4 @@
+from . import plots as plots
 from .analysis.bootstrap import Stability as Stability
 from .analysis.codata import Bins as Bins
 from .analysis.codata import GeneSets as GeneSets
@@ -27,6 +28,7 @@ from .experiments import cross_validate as cross_validate
 from .experiments import permute as permute
 from .experiments import stability as stability
 from .experiments import sweep as sweep
+from .report.page import write_report as write_report
 from .store.importer import import_data as import_data
 from .store.options import ReadOptions as ReadOptions
 from .store.zarr_store import Store as Store

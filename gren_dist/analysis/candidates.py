@@ -134,6 +134,14 @@ def result_table(study: Study, entries: Sequence[Entry]) -> pd.DataFrame:
     )
 
 
+def pooling_notes(results: pd.DataFrame) -> list[str]:
+    note = (
+        "An AUC below 0.5 means no skill, not a reversed one. Holding out a case lowers its fold's "
+        "intercept, which pulls a weak model's pooled AUC down and can flatter differences from it."
+    )
+    return [note] if "auc" in results and (results["auc"] < 0.5).any() else []
+
+
 def prediction_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fold]) -> pd.DataFrame:
     likelihood = study.samples.likelihood
     rows = np.concatenate([fold.split.held_out for fold in folds])

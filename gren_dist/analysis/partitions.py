@@ -28,13 +28,17 @@ _DIRECTIONS = {None: 0, "increasing": 1, "decreasing": -1}
 
 @dataclass(frozen=True)
 class Partition:
-    """`groups` are the labels as the user gave them. `by_code` names what each code stands for."""
+    """`groups` are the labels as the user gave them. `by_code` names what each code stands for.
+
+    `kind` says in words how the co-data were used.
+    """
 
     name: str
     groups: tuple[Any, ...]
     by_code: tuple[str, ...]
     coded: Coded
     notes: tuple[str, ...] = ()
+    kind: str = ""
 
     def with_multipliers(self, given: Mapping[Any, float], estimated: bool) -> "Partition":
         """Start from these multipliers, or keep to them. A start may leave groups out."""
@@ -58,13 +62,17 @@ class Partition:
 def code_partition(name: str, codata: Any, data: Data) -> Partition:
     match codata:
         case GeneSets():
-            return _sets(name, codata, data)
+            return replace(_sets(name, codata, data), kind="overlapping sets")
         case Bins():
             require_count(f"The number of bins of {name!r}", codata.count, 2)
-            return _ranked(name, codata, codata.count, data)
+            found, kind = _ranked(name, codata, codata.count, data), f"{codata.count} bins"
         case Smooth():
-            return _ranked(name, codata, SPLINE_BINS, data)
-    return _groups(name, codata if isinstance(codata, Groups) else Groups(codata), data)
+            found, kind = _ranked(name, codata, SPLINE_BINS, data), "smooth"
+        case Groups():
+            found, kind = _groups(name, codata, data), "groups"
+        case _:
+            return code_partition(name, Groups(codata), data)
+    return replace(found, kind=f"{kind}, {codata.monotone}" if codata.monotone else kind)
 
 
 def match_features(names: pd.Index, source: str, data: Data) -> tuple[Integers, list[str]]:

@@ -19,10 +19,11 @@ def warnings_about(study: Study, recipe: Recipe, fit: Fit) -> Iterator[str]:
     """The same trouble gives the same words in every fold, so that they can be counted."""
     estimate, terms = fit.estimate, np.array(term_names(study.covariates))
     if estimate is not None and not estimate.converged:
-        yield (
-            f"{NOT_CONVERGED} within {recipe.method.max_passes} passes; raise --max-passes, or "
-            "steady them with --shrink."
-        )
+        limit = recipe.method.max_passes
+        if estimate.passes + 2 > limit:
+            yield f"{NOT_CONVERGED} within {limit} passes; raise --max-passes, or use --shrink."
+        else:
+            yield f"{NOT_CONVERGED}, as rounding errors stalled them; use a larger --lambda."
     if estimate is not None and (extreme := Design.at_limit(estimate.logs)).any():
         groups = [f"{p.name}={g}" for p in study.partitions if p.coded.estimated for g in p.groups]
         yield (

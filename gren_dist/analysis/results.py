@@ -12,7 +12,6 @@ from gren_dist.arrays import Floats
 from gren_dist.atomic import atomic_output
 from gren_dist.errors import StoreError
 from gren_dist.store.tables import write_csv
-from gren_dist.version import __version__
 
 MANIFEST = "result.json"
 FORMAT = "gren-dist-result"
@@ -42,6 +41,12 @@ class Result:
         """What makes the result doubtful, or other than what was asked for."""
         return list(self.summary["warnings"])
 
+    def _repr_html_(self) -> str:
+        # Notebooks look for this method, so here alone an import points up the layers.
+        from gren_dist.report.page import notebook_html
+
+        return notebook_html(self)
+
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a folder, which appears whole or not at all."""
         with atomic_output(Path(path), overwrite, MANIFEST) as folder:
@@ -59,7 +64,6 @@ class Result:
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "kind": self.kind,
-            "written_by": __version__,
             "tables": list(self.tables),
             "arrays": list(self.arrays),
             "summary": self.summary,

@@ -14,6 +14,7 @@ from gren_dist.analysis.candidates import (
     Entry,
     identified,
     make_candidate,
+    pooling_notes,
     predict_held_out,
     prediction_table,
     result_table,
@@ -133,7 +134,7 @@ def sweep(
         "metric": metric,
         "best": records(results[:1])[0],
         "honest_scores": honest,
-        "notes": [*study.notes, OPTIMISTIC],
+        "notes": [*study.notes, *pooling_notes(results), OPTIMISTIC],
         "warnings": summary["warnings"] + [f"In the final model: {w}" for w in model.warnings],
     }
     return Sweep(summary, tables, _model=model)

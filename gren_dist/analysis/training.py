@@ -1,7 +1,10 @@
 """Fitting a study, and naming what comes out."""
 
+import platform
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -23,6 +26,7 @@ from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.settings import Method, require_count
 from gren_dist.fitting.steps import Job
 from gren_dist.store.names import as_text
+from gren_dist.version import __version__
 
 
 def choose_models(select: int | None, sizes: tuple[int, ...] = ()) -> Outputs:
@@ -95,14 +99,28 @@ def describe_study(study: Study, method: Method) -> dict[str, Any]:
         "outcome": asdict(study.outcome),
         "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
         "layers": [asdict(layer) for layer in study.data.layers],
-        "partitions": list(study.partition_names),
-        "settings": settings | {"intercept": samples.intercept, "standardize": samples.standardize},
+        "partitions": {
+            p.name: p.kind + ", fixed" * (not p.coded.estimated) for p in study.partitions
+        },
+        "settings": settings
+        | {"intercept": samples.intercept, "standardize": samples.standardize}
+        | ({} if samples.lambda_folds is None else {"lambda_folds": "given"}),
         "data_fingerprint": study.data.fingerprint,
+        "versions": dict(_versions()),
     }
 
 
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "python-glmnet")}
+    return {"gren-dist": __version__, "Python": platform.python_version(), **libraries}
+
+
 def multiplier_table(study: Study, found: Fit) -> pd.DataFrame:
-    """A row for each group. `size` is the number of its features that are not constant."""
+    """A row for each group.
+
+    `size` counts its features that are not constant, and shares out those in several sets.
+    """
     rows = [
         (p.name, str(group), np.exp(log), p.coded.estimated)
         for p in study.partitions

@@ -12,6 +12,7 @@ from gren_dist.analysis.candidates import (
     Candidate,
     Entry,
     make_candidate,
+    pooling_notes,
     predict_held_out,
     prediction_table,
     result_table,
@@ -83,8 +84,13 @@ def cross_validate(
         "failures": batch.failure_table(),
     }
     summary = describe_study(study, method) | batch.report()
-    layout = {"n_folds": len(folds) // comparison.repeats, "repeats": int(comparison.repeats)}
-    return CrossValidation(summary | layout | {"notes": list(study.notes)}, tables)
+    summary["settings"]["ridge_lam"] = comparison.ridge_lam and float(comparison.ridge_lam)
+    summary |= {
+        "n_folds": len(folds) // comparison.repeats,
+        "repeats": int(comparison.repeats),
+        "notes": [*study.notes, *pooling_notes(tables["results"])],
+    }
+    return CrossValidation(summary, tables)
 
 
 def _candidates(study: Study, method: Method, comparison: Comparison) -> Iterator[Candidate]:

@@ -17,9 +17,10 @@ from gren_dist.analysis.results import Result, records
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.trained import Model
 from gren_dist.analysis.validation import CrossValidation
+from gren_dist.plots.labels import METRICS
 
 MOST_ROWS = 20
-_HEADINGS = {"auc": "AUC", "mse": "MSE", "mae": "MAE", "r_squared": "R²", "p_value": "p-value"}
+_HEADINGS = METRICS | {"p_value": "p-value"}
 _ROUTES = {
     "cell_grams": "in a few passes",
     "one_gram": "which are too many for the fastest route",
@@ -140,7 +141,7 @@ def _model(model: Model) -> None:
         if name in summary["shrinkage"]:
             how += f", shrunk with sd {summary['shrinkage'][name]:.2g}"
         _paragraph(f"Multipliers of {name} ({how}; below 1 means less penalty)")
-        shown = groups[["group", "size", "multiplier"]].astype({"size": "Int64"})
+        shown = _counted(groups[["group", "size", "multiplier"]])
         print_table(
             shown if len(shown) <= 60 else shown.sort_values("multiplier"),
             60 if len(shown) <= 60 else MOST_ROWS,
@@ -157,6 +158,11 @@ def _model(model: Model) -> None:
     if len(others := model.tables["models"].query("not path")) > 1:
         _paragraph("All the models that were fitted, with their deviance on the training samples")
         print_table(others[["method", "size", "lambda", "deviance"]])
+
+
+def _counted(groups: pd.DataFrame) -> pd.DataFrame:
+    """A feature in several sets is shared out between them, so a size need not be whole."""
+    return groups.assign(size=groups["size"].round().astype("Int64"))
 
 
 def _scores(table: pd.DataFrame) -> pd.DataFrame:
@@ -184,13 +190,10 @@ def _cv(result: CrossValidation) -> None:
 
 
 def _sweep(result: Sweep) -> None:
-    _paragraph(f"Candidates by {result.summary['metric']} in {_folds(result.summary)}")
+    _paragraph(f"Candidates by {_HEADINGS[result.summary['metric']]} in {_folds(result.summary)}")
     print_table(_scores(result.results))
     if result.honest_scores:
-        found = ", ".join(
-            f"{_HEADINGS.get(k, k.replace('_', ' '))} {_cell(v)}"
-            for k, v in result.honest_scores.items()
-        )
+        found = ", ".join(f"{_HEADINGS[k]} {_cell(v)}" for k, v in result.honest_scores.items())
         _paragraph(
             f"The whole choice, repeated in {len(result.tables['outer'])} outer folds: {found}"
         )
@@ -210,7 +213,7 @@ def _permutation(result: Permutation) -> None:
     _paragraph("Each partition against shuffles of its labels; a small p-value means informative")
     print_table(result.tables["tests"].drop(columns="bound"))
     _paragraph("The multipliers, and the range of 95% of those from the shuffles")
-    print_table(result.multipliers.astype({"size": int}), 60)
+    print_table(_counted(result.multipliers), 60)
 
 
 _SUMMARIES: dict[str, Callable[[Any], None]] = {

@@ -4,13 +4,14 @@ import queue
 import threading
 from collections.abc import Callable, Collection
 from concurrent import futures
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 
 from gren_dist.engines.base import Capacity, Engine, Handle
-from gren_dist.engines.machine import blas, cores
+from gren_dist.engines.machine import blas, cores, on_threads
 
+T = TypeVar("T")
 _Order = tuple[futures.Future[object], Callable[..., object], tuple[object, ...]]
 
 
@@ -61,6 +62,9 @@ class LocalEngine(Engine):
     def cancel(self, handles: Collection[Handle]) -> None:
         for future in handles:
             future.cancel()
+
+    def solve(self, function: Callable[..., T], *arguments: object) -> T:
+        return on_threads(self._workers, function, *arguments)
 
     def close(self) -> None:
         for _ in range(self._workers):

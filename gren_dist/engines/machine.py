@@ -1,13 +1,19 @@
 """What this machine allows a process to use."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads both BLAS libraries, so that the controller finds them)
 from threadpoolctl import ThreadpoolController
 
+T = TypeVar("T")
+
+#: A smaller solve gains nothing from threads, and none gains much from more than these.
+THREADED_BYTES = 2**23
+MAX_SOLVE_THREADS = 8
 #: Workers free and allocate a few megabytes for every block. By default glibc hands such memory
 #: back to the system each time, and the page faults then cost as much as standardising the block.
 WORKER_ENVIRONMENT = {
@@ -43,3 +49,11 @@ def cores() -> int:
 def blas() -> ThreadpoolController:
     """The BLAS libraries' thread pools. Finding them takes milliseconds, so it is done once."""
     return ThreadpoolController().select(user_api="blas")
+
+
+def on_threads(threads: int, function: Callable[..., T], *arguments: object) -> T:
+    """Run a central solve with the BLAS threads that the waiting workers leave idle."""
+    if max(getattr(argument, "nbytes", 0) for argument in arguments) < THREADED_BYTES:
+        return function(*arguments)
+    with blas().limit(limits=min(threads, MAX_SOLVE_THREADS)):
+        return function(*arguments)

@@ -15,7 +15,7 @@ from gren_dist.fitting.dispatch import Order, dispatch
 from gren_dist.fitting.steps import Failure, Kernel, Piece, Scan, attempt
 from gren_dist.store.matrix import BLOCK_VALUES, ArrayBlock, Matrix
 
-#: A task adds up to this many blocks into one result, since a result can be as large as a block.
+#: A task adds many blocks into one result, since a result can be larger than a block.
 BLOCKS_PER_TASK = 64
 #: The most bytes that a task holds in a pass over samples.
 SAMPLE_RUN_BYTES = 2**27
@@ -24,6 +24,11 @@ FAN_IN = 4
 
 #: A result's place in the tree: its level, and its position there.
 Node = tuple[int, int]
+
+
+def blocks_per_task(n_samples: int) -> int:
+    """The most. It grows with n, as the Gram matrices that a task sends back do."""
+    return BLOCKS_PER_TASK * ceil(n_samples / 500)
 
 
 class Passes:
@@ -89,7 +94,7 @@ class Passes:
 
     def _feature_spans(self) -> list[tuple[int, int, int, int]]:
         n_blocks, starts = len(self._matrix.blocks), self._matrix.starts
-        cuts = self._cuts(n_blocks, BLOCKS_PER_TASK)
+        cuts = self._cuts(n_blocks, blocks_per_task(self._matrix.n_samples))
         return [(first, last, int(starts[first]), int(starts[last])) for first, last in cuts]
 
     def _sample_spans(self) -> list[tuple[int, int, int, int]]:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gren_dist.arrays import Floats, Integers, Values
+from gren_dist.arrays import Flags, Floats, Integers, Values
 from gren_dist.fitting.steps import Kernel, Piece
 from gren_dist.model.scaling import Scaling
 
@@ -20,6 +20,9 @@ class Candidates:
     features: Integers
     scores: Floats
     values: Values
+
+    def take(self, which: Flags) -> "Candidates":
+        return Candidates(self.features[which], self.scores[which], self.values[which])
 
     @classmethod
     def best(cls, parts: list["Candidates"], limit: int) -> "Candidates":

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gren_dist.arrays import Floats, Integers
+from gren_dist.arrays import Flags, Floats, Integers
 from gren_dist.fitting.cohort import Cohort
 from gren_dist.fitting.dense import dense_models
 from gren_dist.fitting.grouping import Multipliers
@@ -15,9 +15,10 @@ from gren_dist.fitting.steps import Steps, scan, task
 from gren_dist.model.elastic_net import Problem, Solution, fit_unpenalized
 from gren_dist.model.path import exact_path, rough_path, search_sizes
 
-#: A working set may hold this many values. Small α on wide data needs more, and goes through the
-#: Gram matrix instead.
+#: A working set may hold this many values, or else this many features for each sample. A very
+#: small α on wide data needs more, and goes through the Gram matrix instead.
 WORKING_SET_VALUES = 2**23
+FEATURES_PER_SAMPLE = 24
 #: Features this close to entering join the working set too, which saves a round or two.
 NEAR = 0.9
 LABEL = "Elastic net"
@@ -29,6 +30,8 @@ class Solved:
 
     models: Models
     residuals: Floats
+    #: The members that any of those solutions uses.
+    needed: Flags
 
 
 def strongest(cohort: Cohort, multipliers: Multipliers, count: int) -> Steps[Candidates]:
@@ -46,7 +49,7 @@ def elastic_net(
     if alpha == 0 and p > n:
         return (yield from dense_models(cohort, multipliers, alpha, wanted))
     batch = max(2 * n, 2 * max(wanted.sizes, default=0), 64)
-    limit = max(WORKING_SET_VALUES // n, 4 * batch)
+    limit = max(WORKING_SET_VALUES // n, FEATURES_PER_SAMPLE * n, 4 * batch)
     members = yield from strongest(cohort, multipliers, p if p <= 2 * batch else batch)
 
     # A thinned path finds nearly all the features of the whole one, for a fraction of the work.
@@ -67,8 +70,10 @@ def elastic_net(
             return solved.models
         if len(plans) > 1 and violators < batch / 4:
             plans.pop(0)
-        if len(members.features) + len(found.features) > limit and not wanted.sizes:
-            return (yield from dense_models(cohort, multipliers, alpha, wanted))
+        if len(members.features) + len(found.features) > limit:
+            members, found = members.take(solved.needed), found.take(found.scores > 1)
+            if len(members.features) > 0.75 * limit and not wanted.sizes:
+                return (yield from dense_models(cohort, multipliers, alpha, wanted))
         # Members stay in the order of their scores, so that glmnet's rounding does not depend on
         # the order of the features in the store.
         members = Candidates(
@@ -76,7 +81,8 @@ def elastic_net(
             np.concatenate([members.scores, found.scores]),
             np.vstack([members.values, found.values]),
         )
-        batch = max(batch, len(members.features) // 2) if violators == batch else batch
+        if violators == batch:
+            batch = max(batch, min(len(members.features) // 2, limit // 4))
 
 
 def _screen(
@@ -129,7 +135,9 @@ def solve_working_set(
         for solution in checked
     ]
     return Solved(
-        models if wanted.coefficients else replace(models, coefficients=None), np.array(residuals)
+        models if wanted.coefficients else replace(models, coefficients=None),
+        np.array(residuals),
+        np.any([solution.beta for solution in solutions + others], axis=0),
     )
 
 

@@ -7,10 +7,13 @@ from gren_dist.model.design import Design
 
 #: The standard deviations to choose from. The smallest leaves every multiplier practically at 1.
 SPREADS = np.geomspace(0.01, 5, 200)
+#: Minus twice the log of a gamma prior on it, with shape 2 and mode 2. A few groups say little
+#: about their spread, and without this the likeliest is often zero, which discards the co-data.
+HYPERPRIOR = SPREADS - 2 * np.log(SPREADS)
 
 
 def likeliest_spread(design: Design, logs: Floats, freedom: Floats, n_samples: int) -> Floats:
-    """For each partition, the prior standard deviation τ that makes its groups likeliest.
+    """For each partition, the prior standard deviation τ that its groups make likeliest.
 
     `logs` were estimated under the design's shrinkage. Undoing that gives each group an estimate
     that is about N(0, τ² + 1/I), where I is its Fisher information. A group counts less the more
@@ -25,7 +28,7 @@ def likeliest_spread(design: Design, logs: Floats, freedom: Floats, n_samples: i
     misfit = weight * (np.log(variance) + unshrunken**2 / variance)
     return np.array(
         [
-            SPREADS[misfit[:, design.partition == index].sum(axis=1).argmin()]
+            SPREADS[(HYPERPRIOR + misfit[:, design.partition == index].sum(axis=1)).argmin()]
             for index in range(len(design.terms))
         ]
     )

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from gren_dist.analysis.loading import load_result
-from gren_dist.analysis.results import Result, read_manifest
+from gren_dist.analysis.results import Result
 from gren_dist.analysis.sweeping import OPTIMISTIC, Sweep
 from gren_dist.atomic import atomic_output
 from gren_dist.errors import InputError
@@ -36,9 +36,7 @@ _OUTLINES: dict[str, Callable[[Any], Outline]] = {
 def write_report(result: Result | str | Path, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a result, or the one saved in a folder, as an HTML page that needs no other file."""
     require_matplotlib()
-    saved_by = None
     if isinstance(result, str | Path):
-        saved_by = read_manifest(Path(result)).get("written_by")
         result = load_result(result)
     elif not isinstance(result, Result):
         raise InputError(
@@ -47,7 +45,7 @@ def write_report(result: Result | str | Path, path: str | Path, *, overwrite: bo
         )
     with atomic_output(Path(path), overwrite) as draft:
         outline = _OUTLINES[result.kind](result)
-        sections = [*outline.sections, *closing_sections(result, saved_by)]
+        sections = [*outline.sections, *closing_sections(result)]
         html = _render("page.html", result, outline, sections=sections, most_rows=PAGE_ROWS)
         draft.write_text(html, encoding="utf-8")
 

@@ -1,18 +1,20 @@
 """What was run, on which data, and what went wrong."""
 
-import platform
 from collections.abc import Iterator
-from importlib.metadata import version
 from typing import Any
 
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.report.outline import Facts, Section, Table
 from gren_dist.report.wording import counted, quote, series
-from gren_dist.version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "python-glmnet")
-_SETTINGS = {"alpha": "α", "lam": "λ", "n_lambdas": "values of λ", "lambda_folds": "folds for λ"}
+_SETTINGS = {
+    "alpha": "α",
+    "lam": "λ",
+    "n_lambdas": "values of λ",
+    "lambda_folds": "folds for λ",
+    "ridge_lam": "λ of ridge",
+}
 _RUN = {
     "lambda": "λ used",
     "final_lambda": "λ of the main model",
@@ -45,18 +47,15 @@ def study_line(summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def closing_sections(result: Result, saved_by: str | None) -> Iterator[Section]:
-    """`saved_by` is the release that saved the result, if it was read from a folder."""
+def closing_sections(result: Result) -> Iterator[Section]:
     if failed := result.summary.get("n_failed"):
         lead = f"{failed:,} of {counted(result.summary['n_fits'], 'fit')} failed."
         causes = result.tables["failures"].groupby("cause")["fit"].agg(fits="size", first="first")
         yield Section("Failed fits", lead, tables=[Table("Causes", causes.reset_index())])
-    versions = {"gren-dist": __version__, "Python": platform.python_version()}
-    versions |= {name: version(name) for name in _LIBRARIES}
     facts = [
-        Facts("Data", _data(result.summary) | {"saved by gren-dist": saved_by}),
+        Facts("Data", _data(result.summary)),
         Facts("Settings", _settings(result)),
-        Facts("Versions that made this page", versions),
+        Facts("Versions", result.summary["versions"]),
     ]
     lead = "The fingerprint identifies the matrix. It does not cover the outcome or the co-data."
     yield Section("To repeat this run", lead, facts=facts)
@@ -65,13 +64,14 @@ def closing_sections(result: Result, saved_by: str | None) -> Iterator[Section]:
 def _data(summary: dict[str, Any]) -> dict[str, Any]:
     layers = [f"{quote(layer['name'])} ({layer['n_features']:,})" for layer in summary["layers"]]
     covariates = [quote(covariate["name"]) for covariate in summary["covariates"]]
+    partitions = [f"{quote(name)} ({kind})" for name, kind in summary["partitions"].items()]
     return {
         "outcome": quote(summary["outcome"]["name"]),
         "family": summary["outcome"]["family"],
         "layers": series(layers, 30),
         "missing values": sum(layer["n_missing"] for layer in summary["layers"]),
         "covariates": series(covariates, 30) or "none",
-        "partitions": series([*map(quote, summary["partitions"])], 30) or "none",
+        "partitions": series(partitions, 30) or "none",
         "fingerprint": summary["data_fingerprint"],
     }
 

@@ -62,6 +62,7 @@ def test_a_result_opens_as_it_was_saved(tmp_path, make):
     assert {name: table.to_csv(index=False) for name, table in loaded.tables.items()} == {
         name: table.to_csv(index=False) for name, table in result.tables.items()
     }
+    assert "<table" in loaded._repr_html_() or not len(loaded.selected)
     assert {file.suffix for file in tmp_path.rglob("*.*")} <= {".json", ".csv", ".parquet", ".npy"}
 
 

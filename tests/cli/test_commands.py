@@ -167,6 +167,8 @@ def test_every_kind_of_codata_has_an_option(cli, study):
         "paths": 3,
     }
     assert list(found["group"]) == ["g2", "g1", "g0"]
+    assert "Multipliers of paths" in cli("info model").out
+    assert cli("info model --json").json["partitions"]["group"] == "groups, decreasing"
 
 
 def test_multipliers_can_be_taken_from_a_model_or_from_json(cli, study):

@@ -103,7 +103,7 @@ def test_a_working_set_that_outgrows_its_budget_gives_way_to_the_gram_matrix(mon
 
     tight = fit(data, kind, **settings)
 
-    assert max(sizes) <= 256 < np.count_nonzero(tight.coef_)
+    assert max(sizes) <= 24 * 30 < np.count_nonzero(tight.coef_)
     assert tight.coef_ == pytest.approx(roomy.coef_, abs=1e-8)
     assert tight.model_.summary["noise_variance"] == pytest.approx(
         roomy.model_.summary["noise_variance"]

@@ -1,0 +1,97 @@
+"""What the benchmarks share."""
+
+import multiprocessing
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gren_dist import Store, simulate
+from gren_dist.analysis.data import Data
+from gren_dist.analysis.study import Observations, Structure, Study, make_study
+from gren_dist.fitting.cohort import Split
+from gren_dist.fitting.grouping import group_features
+from gren_dist.fitting.multipliers import estimate_multipliers
+from gren_dist.fitting.settings import Method
+from gren_dist.fitting.steps import Steps
+
+STUDIES = Path(os.environ.get("GREN_DIST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measured value, with the target that it should reach or stay under, if it has one."""
+
+    work: str
+    value: float
+    detail: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __str__(self) -> str:
+        target = ""
+        if self.at_least is not None:
+            target = f"≥ {self.at_least:g}: {'met' if self.value >= self.at_least else 'MISSED'}"
+        if self.at_most is not None:
+            target = f"≤ {self.at_most:g}: {'met' if self.value <= self.at_most else 'MISSED'}"
+        return f"| {self.work} | {self.value:.3g} | {target} | {self.detail} |"
+
+
+def check(condition: Any, claim: str) -> None:
+    if not condition:
+        raise SystemExit(f"A benchmark gave a wrong answer: it is not true that {claim}.")
+
+
+def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The shortest of the times, which is the least disturbed, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    """The result, and that process's peak memory in bytes."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *arguments).result()
+
+
+def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    return function(*arguments), peak_memory(os.getpid())
+
+
+def peak_memory(pid: int) -> int:
+    """getrusage would count the parent's memory at the time of the fork."""
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
+
+
+def simulated(folder: Path, n: int, p: int) -> tuple[Store, pd.Series, pd.Series]:
+    """A store, its response and its groups."""
+    folder = folder / f"{n}x{p}"
+    store = simulate(folder, n_samples=n, n_features=p, overwrite=True)
+    response = pd.read_csv(folder / "samples.csv", index_col=0)["response"]
+    return (
+        store,
+        response,
+        pd.read_csv(folder / "features.csv", usecols=["group"], dtype="category")["group"],
+    )
+
+
+def simulated_study(folder: Path, n: int, p: int) -> Study:
+    store, response, groups = simulated(folder, n, p)
+    observations = Observations(response, response.to_frame()[[]])
+    return make_study(Data.from_store(store), observations, Structure(codata={"group": groups}))
+
+
+def multipliers_of(study: Study, lam: float) -> Steps[Any]:
+    """The estimation of the multipliers alone."""
+    cohort = study.samples.cohort(Split.whole(len(study.samples)))
+    grouping = yield from group_features(study.coded, cohort, study.data.n_features)
+    return (yield from estimate_multipliers(cohort, grouping, Method(), lam))[0]
