@@ -3,13 +3,19 @@ BIN := .venv/bin
 # Ray probes outside addresses when it starts, so tests run where there is only loopback.
 ISOLATED := tests/isolated
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-cluster lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/.installed-dev
 	$(ISOLATED) $(BIN)/python -m pytest $(ARGS)
+
+# As root, on Debian or Ubuntu. It installs SLURM, and runs its own daemons in a private network.
+test-cluster: .venv/.installed-dev
+	tests/cluster/live/install-packages
+	$(BIN)/python -m tests.cluster.live.image
+	$(ISOLATED) $(BIN)/python -m pytest tests/cluster/live $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -21,7 +27,7 @@ bench: .venv/.installed-dev
 	$(ISOLATED) $(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf .venv .*_cache .hypothesis
+	rm -rf .venv build .*_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -108,7 +108,8 @@ def _load(path: Path) -> dict[str, Any]:
         content = yaml.load(data, yaml.BaseLoader)
         if not isinstance(content, dict):
             raise InputError(f"{path} must hold lines such as `kind: slurm`.")
-        keys = [key.value.replace("-", "_") for key, _ in yaml.compose(data).value]
+        root: Any = yaml.compose(data)
+        keys = [key.value.replace("-", "_") for key, _ in root.value]
         typed = yaml.safe_load(data)
     except yaml.reader.ReaderError as error:
         raise InputError(f"{path} is not plain UTF-8 text; save it as UTF-8.") from error

@@ -1,17 +1,18 @@
 """A Dask cluster that the dask-kubernetes operator runs."""
 
+import asyncio
 import logging
 import os
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import httpx
 import kr8s
-from dask_kubernetes.operator import CreateMode, KubeCluster
-from distributed.deploy import Cluster
+from dask_kubernetes.operator.kubecluster.kubecluster import CreateMode, KubeCluster
+from distributed.deploy.cluster import Cluster
 from kr8s.objects import new_class
 
 from gren_dist.engines.clusters.description import Description
@@ -21,6 +22,8 @@ from gren_dist.errors import EngineError
 
 logger = logging.getLogger(__name__)
 
+#: For reaching a scheduler whose pod is ready.
+CONNECT_SECONDS = 120
 _DaskCluster = new_class("DaskCluster", "kubernetes.dask.org/v1", asyncio=False)
 
 
@@ -36,9 +39,8 @@ def start(description: Description) -> Iterator[tuple[Cluster, Waiting]]:
     def states(component: str) -> list[str]:
         labels = {"dask.org/cluster-name": name, "dask.org/component": component}
         with _explaining():
-            return [
-                _state(p.raw) for p in api.get("pods", namespace=namespace, label_selector=labels)
-            ]
+            pods = api.get("pods", namespace=namespace, label_selector=labels, raw=True)
+            return list(map(_state, pods))
 
     def status(component: str) -> str:
         return tally(states(component)) or "no pod yet; is the Dask operator running"
@@ -53,7 +55,7 @@ def start(description: Description) -> Iterator[tuple[Cluster, Waiting]]:
             waiting(time.monotonic() - began)
             time.sleep(1)
         with _explaining():
-            cluster = KubeCluster(
+            cluster = _Connection(
                 name=name,
                 namespace=namespace,
                 create_mode=CreateMode.CONNECT_ONLY,
@@ -65,27 +67,42 @@ def start(description: Description) -> Iterator[tuple[Cluster, Waiting]]:
             yield cluster, Waiting("worker pods", lambda: status("worker"), limit)
 
 
+class _Connection(KubeCluster):  # type: ignore[misc]
+    """Left to itself, KubeCluster never stops calling a scheduler that it cannot reach."""
+
+    async def _start(self) -> None:
+        try:
+            await asyncio.wait_for(super()._start(), CONNECT_SECONDS)
+        except TimeoutError:
+            raise EngineError(
+                "The scheduler's pod is ready but cannot be reached; check that the network "
+                "policy admits this pod or, from outside, that you may forward ports."
+            ) from None
+
+
 @contextmanager
 def _created(resource: Any) -> Iterator[None]:
-    refused = False
-    try:
-        try:
-            with _explaining():
+    with ExitStack() as stack:
+        # Arranged first, since Ctrl-C may come between the request and its answer.
+        stack.callback(_delete, resource)
+        with _explaining():
+            try:
                 resource.create()
-        except EngineError:
-            refused = True
-            raise
+            except (kr8s.ServerError, httpx.ConnectError):
+                stack.pop_all()
+                raise
         yield
-    finally:
-        try:
-            if not refused:
-                with _explaining(), suppress(kr8s.NotFoundError):
-                    resource.delete()
-        except EngineError:
-            logger.warning(
-                f"The cluster may be left; run `kubectl delete daskcluster {resource.name} "
-                f"--namespace {resource.namespace}`."
-            )
+
+
+def _delete(resource: Any) -> None:
+    try:
+        with _explaining(), suppress(kr8s.NotFoundError):
+            resource.delete()
+    except EngineError:
+        logger.warning(
+            f"The cluster may be left; run `kubectl delete daskcluster {resource.name} "
+            f"--namespace {resource.namespace}`."
+        )
 
 
 def _state(pod: Any) -> str:

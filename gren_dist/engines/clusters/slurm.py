@@ -13,7 +13,7 @@ from typing import Any
 from unittest.mock import patch
 
 from distributed import Scheduler, SchedulerPlugin, Security
-from distributed.deploy import Cluster
+from distributed.deploy.cluster import Cluster
 
 from gren_dist.engines.clusters.description import Description
 from gren_dist.engines.clusters.passthrough import check_options, keywords, merge

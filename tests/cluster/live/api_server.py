@@ -25,9 +25,9 @@ class ApiServer(ThreadingHTTPServer):
             return [self.cluster] if self.cluster else []
         if plural == "pods":
             return [{"metadata": {"name": "pod", "namespace": "test"}, "status": self.pod_status}]
-        # The client takes NAME.NAMESPACE for the service's host, and there is no DNS here.
+        name = f"{self.cluster['metadata']['name']}-scheduler"
         service = self.cluster["spec"]["scheduler"]["service"]
-        return [{"metadata": {"name": "127.0", "namespace": "0.1"}, "spec": service}]
+        return [{"metadata": {"name": name, "namespace": "test"}, "spec": service}]
 
 
 class _Handler(BaseHTTPRequestHandler):

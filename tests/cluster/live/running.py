@@ -61,6 +61,16 @@ class Processes:
     def log(self, name):
         return (self.folder / f"{name}.log").read_text()
 
+    def wait_for(self, condition):
+        """Fails at once if one of the processes ends first."""
+
+        def ended():
+            return [name for name, process in self._started.items() if process.poll() is not None]
+
+        found = wait_for(lambda: condition() or ended())
+        assert condition(), f"{found} ended"
+        return found
+
     def finish(self, name, status=0):
         assert self._started[name].wait(PATIENCE) == status, self.log(name)
 

@@ -14,7 +14,7 @@ import yaml
 
 from tests.cluster.live import image
 from tests.cluster.live.api_server import api_server
-from tests.cluster.live.running import GREN_DIST, arguments, assert_same_tables, settings, wait_for
+from tests.cluster.live.running import GREN_DIST, arguments, assert_same_tables, settings
 from tests.cluster.manifests import DEPLOY, manifest, pods
 
 SCHEDULER = "tcp://127.0.0.1:8786"
@@ -44,7 +44,7 @@ class Containers:
             if probe := container.get("readinessProbe"):
                 ports = {port["name"]: port["containerPort"] for port in container["ports"]}
                 port, path = ports[probe["httpGet"]["port"]], probe["httpGet"]["path"]
-                wait_for(lambda port=port: is_open(port))
+                self.processes.wait_for(lambda port=port: is_open(port))
                 with urlopen(f"http://127.0.0.1:{port}{path}") as answer:
                     assert answer.status == 200
 
@@ -87,7 +87,7 @@ def test_the_ray_job_completes_its_fit(containers, processes, local_fit):
             flags = [f"--{key}" if text == "true" else f"--{key}={text}" for key, text in given]
             local = ["--node-ip-address=127.0.0.1", "--object-store-memory=200000000"]
             containers.run(name, ["ray", "start", role, "--block", *local, *flags], variables)
-            wait_for(lambda: "Ray runtime started" in processes.log(name))
+            processes.wait_for(lambda: "Ray runtime started" in processes.log(name))
 
         variables["PYTHONUNBUFFERED"] = "1"
         start("head", cluster["headGroupSpec"], "--head")
@@ -113,13 +113,19 @@ def start_fit(processes, study):
     }
     file = DEPLOY / "kubernetes" / "cluster.yaml"
     given = (*arguments(study), "--select=10", f"--cluster={file}", "--out=model")
-    return processes.start("fit", *GREN_DIST, "fit", *given, env=os.environ | variables)
+    # The process gets a hosts file of its own, in which a test can enter the service.
+    (processes.folder / "hosts").touch()
+    private = ("unshare", "--mount", "sh", "-c", 'mount --bind hosts /etc/hosts && exec "$@"', "sh")
+    return processes.start("fit", *private, *GREN_DIST, "fit", *given, env=os.environ | variables)
 
 
 def test_a_cluster_file_creates_a_cluster_fits_and_deletes_it(api, containers, study, local_fit):
     start_fit(processes := containers.processes, study)
-    containers.run_pods(wait_for(lambda: api.cluster))
-    api.pod_status = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
+    containers.run_pods(processes.wait_for(lambda: api.cluster))
+    service = f"{api.cluster['metadata']['name']}-scheduler.test"
+    (processes.folder / "hosts").write_text(f"127.0.0.1 localhost {service}\n")
+    conditions = [{"type": kind, "status": "True"} for kind in ("Ready", "ContainersReady")]
+    api.pod_status = {"phase": "Running", "conditions": conditions}
     processes.finish("fit")
     assert api.cluster is None
     assert "Traceback" not in processes.log("fit")
@@ -128,7 +134,7 @@ def test_a_cluster_file_creates_a_cluster_fits_and_deletes_it(api, containers, s
 
 def test_a_stuck_pod_is_shown_and_ctrl_c_deletes_the_cluster(api, processes, study):
     driver = start_fit(processes, study)
-    wait_for(lambda: "1 pending (ImagePullBackOff)" in processes.log("fit") or driver.poll())
+    processes.wait_for(lambda: "1 pending (ImagePullBackOff)" in processes.log("fit"))
     assert api.cluster is not None
     driver.send_signal(signal.SIGINT)
     processes.finish("fit", 130)

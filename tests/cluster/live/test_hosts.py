@@ -8,12 +8,10 @@ from pathlib import Path
 import pytest
 
 from gren_dist.engines.machine import WORKER_ENVIRONMENT
-from tests.cluster.live.running import GREN_DIST, arguments, assert_same_tables, wait_for
+from tests.cluster.live.running import GREN_DIST, arguments, assert_same_tables
 from tests.cluster.sockets import write_credentials
 
 HOSTS = {"scheduler": "10.77.0.2", "kept": "10.77.0.3", "cut": "10.77.0.4"}
-#: Dask's default of 30 seconds finds a silent peer in the same way, only later.
-IMPATIENT = {f"DASK_DISTRIBUTED__COMM__TIMEOUTS__{kind}": "10s" for kind in ("TCP", "CONNECT")}
 
 
 def ip(command, inside=()):
@@ -28,7 +26,7 @@ def hosts(processes):
     entries = {}
     for name, address in HOSTS.items():
         holder = processes.start(f"{name}-host", "unshare", "--net", "sleep", "infinity")
-        wait_for(lambda holder=holder: holder.name() == "sleep")
+        processes.wait_for(lambda holder=holder: holder.name() == "sleep")
         entries[name] = inside = ("nsenter", f"--net=/proc/{holder.pid}/ns/net")
         ip(f"link add to-{name} up master bridge0 type veth peer name eth0 netns {holder.pid}")
         for command in (f"address add {address}/24 dev eth0", "link set eth0 up", "link set lo up"):
@@ -39,17 +37,19 @@ def hosts(processes):
 
 def test_a_fit_outlives_a_cut_link(hosts, processes, study, local_fit, tmp_path):
     tls, address = write_credentials(tmp_path / "tls"), f"tls://{HOSTS['scheduler']}:8786"
-    environment = os.environ | WORKER_ENVIRONMENT | IMPATIENT
+    environment = os.environ | WORKER_ENVIRONMENT
     for name, inside in hosts.items():
         role = ["scheduler"] if name == "scheduler" else ["worker", address, "--nthreads=1"]
         places = (f"--host={HOSTS[name]}", "--dashboard-address=127.0.0.1:0", "--no-dashboard")
         command = (*inside, sys.executable, "-m", "dask", *role, *places, *tls)
         processes.start(name, *command, env=environment)
-    wait_for(lambda: all("Registered to" in processes.log(name) for name in ("kept", "cut")))
+    processes.wait_for(
+        lambda: all("Registered to" in processes.log(name) for name in ("kept", "cut"))
+    )
 
     given = (*arguments(study), "--select=10", f"--address={address}", *tls, "--out=model")
     driver = processes.start("fit", *GREN_DIST, "fit", *given, env=environment)
-    wait_for(lambda: any(Path(tmp_path, "model.checkpoint").glob("running/*/1.npz")))
+    processes.wait_for(lambda: any(Path(tmp_path, "model.checkpoint").glob("running/*/1.npz")))
     # Held for a moment, so that the fit cannot end before the link goes, however fast it is.
     driver.suspend()
     assert not (tmp_path / "model").exists()

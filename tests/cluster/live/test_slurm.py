@@ -113,19 +113,20 @@ def test_cancelling_the_script_cancels_its_workers(study):
 def test_strangers_are_refused_and_workers_are_replaced_before_their_wall_time():
     Path("with space").mkdir()
     cluster = SMALL | {"workers": 1, "walltime": "1m", "directory": "with space"}
+    daemons = listening(psutil.Process())
     with open_engine(EngineOptions(cluster=cluster)) as engine:
         client, address = engine.client, engine.client.scheduler.address
         for scheme, security in (("tcp:", None), ("tls:", Security.temporary())):
-            with pytest.raises(OSError, match=r"connect|TLS|SSL"):
+            with pytest.raises(OSError, match=r"[Cc]onnect|TLS|SSL"):
                 Client(address.replace("tls:", scheme), security=security, timeout=2)
         # Trusting the scheduler is not enough: the client must hold the key.
         stranger = Security.temporary()
         stranger.tls_ca_file = client.security.tls_ca_file
-        with pytest.raises(OSError, match=r"connect|TLS|SSL"):
+        with pytest.raises(OSError, match=r"[Cc]onnect|TLS|SSL"):
             Client(address, security=stranger, timeout=2)
         assert Path(client.security.tls_client_key).stat().st_mode & 0o077 == 0
         workers = map(psutil.Process, client.run(os.getppid).values())
-        assert {at.ip for at in listening(psutil.Process(), *workers)} == {"127.0.0.1"}
+        assert {at.ip for at in listening(psutil.Process(), *workers) - daemons} == {"127.0.0.1"}
 
         (first,) = queued()
         wait_for(lambda: first not in queued())
@@ -147,7 +148,7 @@ def test_the_doctor_checks_every_process_of_a_job_without_tls(study, capsys):
 
 def test_a_wait_in_the_queue_is_shown_and_ctrl_c_empties_it(processes):
     driver = processes.start("doctor", *GREN_DIST, "doctor", cluster_flag(queue="closed"))
-    wait_for(lambda: "2 pending (PartitionDown)" in processes.log("doctor"))
+    processes.wait_for(lambda: "2 pending (PartitionDown)" in processes.log("doctor"))
     driver.send_signal(signal.SIGINT)
     processes.finish("doctor", 130)
     assert not queued()
