@@ -22,8 +22,8 @@ from .errors import GrenError as GrenError
 from .errors import GrenWarning as GrenWarning
 from .errors import InputError as InputError
 from .errors import StoreError as StoreError
-from .estimator import GrenClassifier as GrenClassifier
-from .estimator import GrenRegressor as GrenRegressor
+from .estimator.classifier import GrenClassifier as GrenClassifier
+from .estimator.regressor import GrenRegressor as GrenRegressor
 from .experiments import cross_validate as cross_validate
 from .experiments import permute as permute
 from .experiments import stability as stability

@@ -12,7 +12,8 @@ from sklearn.base import clone
 
 from gren_dist.analysis import bootstrap, permutation, sweeping, validation
 from gren_dist.analysis.candidates import compared_sizes
-from gren_dist.estimator import GrenEstimator, warn_about
+from gren_dist.estimator.base import GrenEstimator, warn_about
+from gren_dist.estimator.inputs import as_sizes
 
 
 def cross_validate(
@@ -34,7 +35,8 @@ def cross_validate(
     `folds` is a number, "loo", or a label for each sample. Everything is learned inside the folds.
     """
     wanted = _sizes(estimator, sizes)
-    comparison = validation.Comparison(folds, repeats, wanted, tuple(baselines), ridge_lam)
+    others = (baselines,) if isinstance(baselines, str) else tuple(baselines)
+    comparison = validation.Comparison(folds, repeats, wanted, others, ridge_lam)
     with clone(estimator)._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
         result = validation.cross_validate(study, method, comparison, execution)
     warn_about(result)
@@ -113,4 +115,4 @@ def permute(
 
 
 def _sizes(estimator: GrenEstimator, sizes: Sequence[int] | None) -> tuple[int | None, ...]:
-    return compared_sizes(estimator.n_select, tuple(estimator.sizes if sizes is None else sizes))
+    return compared_sizes(estimator.n_select, as_sizes(estimator.sizes if sizes is None else sizes))

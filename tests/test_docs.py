@@ -32,7 +32,9 @@ matplotlib.use("agg")
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python|yaml)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(sh|python|yaml)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
+    )
 
 
 def write_layers():
@@ -44,7 +46,9 @@ def write_layers():
     to_bed("calls.bed", np.resize([0, 1, 2], frame.shape).astype(np.int8), {"iid": frame.index})
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
 def test_the_code_of_a_page_runs(request, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     gren_dist.simulate("demo", n_samples=160, n_features=400)
@@ -103,13 +107,23 @@ def test_the_papers_simulation_gives_the_strongest_group_the_least_penalty(examp
 
 
 def test_the_papers_colon_study_writes_its_table_and_figure(example, shared_data):
-    example("paper_colon.py", "--data", shared_data / "colon" / "dataColon.RData", "--alphas", 0.5, "--folds", 2)
+    example(
+        "paper_colon.py",
+        "--data",
+        shared_data / "colon" / "dataColon.RData",
+        "--alphas",
+        0.5,
+        "--folds",
+        2,
+    )
     assert pd.read_csv("paper-colon/performance.csv")["auc"].between(0, 1).sum() == 2 * (2 + 2 * 6)
     assert Path("paper-colon/colon.png").exists()
 
 
 def test_the_random_groups_example_fetches_its_data(example, shared_data):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=shared_data / "colon")
+    handler = functools.partial(
+        http.server.SimpleHTTPRequestHandler, directory=shared_data / "colon"
+    )
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.handle_request, daemon=True).start()
         address = f"http://127.0.0.1:{server.server_port}/dataColon.RData"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -15,6 +16,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 import gren_dist
 from gren_dist import GrenClassifier, GrenRegressor, GrenWarning, InputError
 from gren_dist.analysis import data as data_module
+from gren_dist.store.writer import write_store
 from tests.studies import toy, values
 
 DATA = toy()
@@ -118,6 +120,45 @@ def test_outcomes_are_matched_to_a_store_by_id(tmp_path, expected):
         classifier().fit(DATA.frame, y)
 
 
+def test_ids_that_are_numbers_are_ids_too(tmp_path, expected):
+    frame = pd.DataFrame(DATA.x, np.arange(1001, 1041), np.arange(5001, 5091))
+    store = write_store(tmp_path / "s.zarr", frame.index, {"rna": [(frame.columns, DATA.x.T)]})
+    y, groups = pd.Series(DATA.y, frame.index)[::-1], pd.Series(DATA.groups, frame.columns)[::-1]
+
+    for outcome, labels in ((y, groups), (y.to_frame(), groups.to_dict())):
+        fitted = classifier(partitions={"group": labels}).fit(store, outcome)
+        assert fitted.coef_ == pytest.approx(expected.coef_)
+    assert fitted.model_.linear_predictor(frame.iloc[:, ::-1]) == pytest.approx(
+        expected.decision_function(DATA.x)
+    )
+    for use in (classifier().fit, fitted.score):
+        with pytest.raises(InputError, match="another order than X"):
+            use(frame, y)
+    with pytest.raises(InputError, match="match only some features"):
+        classifier(partitions={"group": groups.set_axis(groups.index - 1)}).fit(store, y)
+
+
+def test_row_numbers_that_a_split_left_behind_are_not_ids(tmp_path):
+    store, y = DATA.store(tmp_path / "s.zarr"), pd.Series(DATA.y)
+    assert classifier().fit(store[5:], y[5:]).coef_ == pytest.approx(
+        classifier().fit(DATA.x[5:], DATA.y[5:]).coef_
+    )
+
+
+def test_an_earlier_fit_or_its_folder_can_fix_the_multipliers(tmp_path, expected):
+    expected.model_.save(tmp_path / "model")
+    for earlier in (expected, str(tmp_path / "model")):
+        again = clone(classifier(fixed=earlier)).fit(DATA.x, DATA.y)
+        assert again.n_passes_ == 0
+        assert again.coef_ == pytest.approx(expected.coef_)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_feature_is_selected_at_the_top_of_the_path(seed):
+    fitted = GrenClassifier(lam=1.0, path=True, n_lambdas=2).fit(DATA.x, np.roll(DATA.y, seed))
+    assert fitted.model_.tables["models"].query("path")["size"].iloc[0] == 0
+
+
 def test_covariates_may_be_columns_of_x_or_a_table_beside_it():
     table = pd.DataFrame(
         {"age": DATA.covariates[:, 0], "site": np.resize(list("abc"), 40)}, DATA.frame.index
@@ -131,6 +172,7 @@ def test_covariates_may_be_columns_of_x_or_a_table_beside_it():
 
     eta = beside.decision_function(DATA.frame, covariates=table)
     assert inside.decision_function(together) == pytest.approx(eta)
+    assert inside.model_.linear_predictor(together) == pytest.approx(eta)
     assert list(inside.covariate_coef_) == ["age", "site=b", "site=c"]
     assert inside.coef_[0, 0] == inside.covariate_coef_["age"]
     assert dummies @ by_position.coef_[0] + by_position.intercept_ == pytest.approx(eta)

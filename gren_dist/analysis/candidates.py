@@ -134,6 +134,15 @@ def result_table(study: Study, entries: Sequence[Entry]) -> pd.DataFrame:
     )
 
 
+def leak_warnings(study: Study) -> list[str]:
+    return [
+        f"The multipliers of {partition.name!r} are fixed, not learned in the folds; if they came "
+        "from these samples, the scores are too good."
+        for partition in study.partitions
+        if not partition.coded.estimated
+    ]
+
+
 def pooling_notes(results: pd.DataFrame) -> list[str]:
     note = (
         "An AUC below 0.5 means no skill, not a reversed one. Holding out a case lowers its fold's "
@@ -151,13 +160,17 @@ def prediction_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fol
         "repeat": repeats + 1,
         "fold": np.array([fold.label for fold in folds])[which],
         "sample": study.sample_ids[rows],
-        "observed": likelihood.y[rows],
+        "observed": likelihood.y[rows] + study.offset,
     }
     if (likelihood.m != 1).any():
         shared["trials"] = likelihood.m[rows]
     column = "predicted" if study.outcome.positive is None else "probability"
     parts = [
-        pd.DataFrame(entry.identity | shared | {column: likelihood.mean(entry.eta[repeats, rows])})
+        pd.DataFrame(
+            entry.identity
+            | shared
+            | {column: likelihood.mean(entry.eta[repeats, rows] + study.offset)}
+        )
         for entry in entries
     ]
     return pd.concat([part.astype({"size": "Int64"}) for part in parts], ignore_index=True)

@@ -108,6 +108,13 @@ def qualified(layers: Any, names: Any) -> pa.Array:
     return pc.binary_join_element_wise(as_text(layers), as_text(names), separator)
 
 
+def holds_ids(index: pd.Index) -> bool:
+    """Whether a pandas index is more than the numbering from 0 that comes by default."""
+    if not pd.api.types.is_integer_dtype(index):
+        return not isinstance(index, pd.MultiIndex)
+    return not np.array_equal(index, np.arange(len(index)))
+
+
 def is_dask(source: Any) -> bool:
     return hasattr(source, "__dask_graph__")
 
@@ -171,13 +178,11 @@ def _from_frame(frame: pd.DataFrame) -> Data:
         )
     plain = len(kinds) == 1 and isinstance(kinds.pop(), np.dtype)
     names = None
-    if frame.columns.inferred_type in ("string", "empty"):
+    if holds_ids(frame.columns):
         check_names(names := as_index([as_text(frame.columns)]), "feature name", "The data frame")
-    data = _from_array(
-        frame.to_numpy() if plain else frame.to_numpy(np.float64, na_value=np.nan), names
-    )
-    named = frame.index.inferred_type == "string" and frame.index.is_unique
-    return replace(data, samples=frame.index) if named else data
+    values = frame.to_numpy() if plain else frame.to_numpy(np.float64, na_value=np.nan)
+    named = holds_ids(frame.index) and frame.index.is_unique
+    return replace(_from_array(values, names), samples=frame.index if named else None)
 
 
 def _spool(array: Any, path: Path) -> Data:

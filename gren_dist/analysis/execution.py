@@ -80,7 +80,7 @@ def _open_journal(
         return
     inputs = {
         "data": study.data.fingerprint,
-        "response or covariates": study.samples,
+        "response or covariates": (study.samples, study.offset),
         "partitions": (study.partition_names, study.coded),
         **settings,
     }

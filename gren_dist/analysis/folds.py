@@ -31,6 +31,10 @@ def make_folds(
 ) -> list[Fold]:
     """`folds` is a number of stratified folds, "loo", or a label for each sample."""
     require_count("The number of repeats", repeats, 1)
+    if hasattr(folds, "get_n_splits") or (
+        isinstance(folds, list) and any(isinstance(f, tuple) for f in folds)
+    ):
+        raise InputError("folds must be a number, 'loo' or a label for each sample, not splits.")
     within = within or Split.whole(len(study.samples))
     rows = within.training
     if np.ndim(folds) == 0 and folds != "loo":

@@ -56,6 +56,17 @@ def code_outcome(
     return outcome, likelihood
 
 
+def pooled_classes(response: "pd.Series[Any]", outcome: Outcome) -> list[str]:
+    """A note on what went into the rest, where a code for a missing value might hide."""
+    if outcome.negative != f"not {outcome.positive}":
+        return []
+    counts = labels(response).value_counts().drop(outcome.positive).sort_index()
+    pooled = ", ".join(f"{label!r} ({count:,})" for label, count in counts[:10].items())
+    return [f"The negative class pools {pooled}{' and others' * (len(counts) > 10)}."] * (
+        len(counts) > 1
+    )
+
+
 def numbers(column: "pd.Series[Any]") -> Floats:
     values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     if not (finite := np.isfinite(values)).all():

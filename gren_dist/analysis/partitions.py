@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from gren_dist.analysis.codata import Bins, GeneSets, Groups, Smooth
-from gren_dist.analysis.data import Data, positions, qualified
+from gren_dist.analysis.data import Data, holds_ids, positions, qualified
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.fitting.grouping import Coded, Statistic
@@ -102,11 +102,26 @@ def along(column: "pd.Series[Any]", rows: Integers) -> "pd.Series[Any]":
     return pd.Series(column.array.take(rows, allow_fill=True))
 
 
+def _goes_by_name(name: str, values: Any, data: Data) -> bool:
+    if data.features is None or not isinstance(values, pd.Series):
+        return False
+    if not pd.api.types.is_integer_dtype(values.index):
+        return True
+    # Whole numbers are ids such as Entrez's, or else the row numbers that a filter left behind.
+    known = positions(data.features, values.index) >= 0
+    if not (holds_ids(values.index) and known.any()):
+        return False
+    if len(values) == data.n_features and not known.all():
+        raise InputError(
+            f"The numbers that index the partition {name!r} match only some features; make them "
+            "text to go by name, or pass an array to go by position."
+        )
+    return True
+
+
 def _column(name: str, values: Any, data: Data) -> tuple["pd.Series[Any]", list[str]]:
-    if isinstance(values, Mapping):
+    if isinstance(values, Mapping) or _goes_by_name(name, values, data):
         values = pd.Series(values)
-    named = isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index)
-    if named and data.features is not None:
         rows, notes = match_features(values.index, f"The partition {name!r}", data)
         return along(values, rows), notes
     if np.ndim(values) != 1 or len(values) != data.n_features:

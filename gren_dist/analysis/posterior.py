@@ -34,6 +34,7 @@ def posterior_parts(
     training = pd.DataFrame({"sample": study.sample_ids, "weight": study.samples.likelihood.m})
     arrays = {
         "precision": posterior.precision,
+        "offset": np.array(study.offset),
         "transform": unpenalized.transform,
         **{f"scale_{name}": value for name, value in vars(posterior.scale).items()},
         **{f"system_{name}": np.asarray(value) for name, value in vars(posterior.system).items()},
@@ -96,6 +97,7 @@ class Posterior:
             encoded = encode(model.covariates, aligned_covariates(covariates, data))
             u = np.insert(encoded, 0, 1, axis=1) @ model.arrays["transform"]
             eta, variance = self._linear_predictor(data, model._locate(table, data), u, training)
+        eta = eta + model.arrays["offset"]
         gaussian = _with_interval(pd.DataFrame({"mean": eta, "sd": np.sqrt(variance)}), level)
         # A fine grid, since a wide prior makes the logistic curve a step on the posterior's scale.
         nodes, mean = np.linspace(-7, 7, 701), FAMILIES[model.outcome.family].mean

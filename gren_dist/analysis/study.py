@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.analysis.covariates import Covariate, as_frame, encode
-from gren_dist.analysis.data import Data, positions
-from gren_dist.analysis.outcome import Outcome, code_outcome, labels
+from gren_dist.analysis.data import Data, holds_ids, positions
+from gren_dist.analysis.outcome import Outcome, code_outcome, labels, pooled_classes
 from gren_dist.analysis.partitions import Partition, code_partition
 from gren_dist.arrays import Integers
 from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.fitting.cohort import Samples
 from gren_dist.fitting.grouping import Coded
+from gren_dist.store.names import as_text
 
 #: Partition → group → multiplier.
 MultiplierTable = Mapping[str, Mapping[Any, float]]
@@ -45,7 +46,10 @@ class Structure:
 
 @dataclass(frozen=True)
 class Study:
-    """`notes` tell the user what was made of their input."""
+    """`notes` tell the user what was made of their input.
+
+    `offset` was taken off a continuous response, whose size would otherwise cost digits.
+    """
 
     data: Data
     outcome: Outcome
@@ -53,6 +57,7 @@ class Study:
     samples: Samples
     partitions: tuple[Partition, ...]
     notes: tuple[str, ...]
+    offset: float
 
     @property
     def sample_ids(self) -> pd.Index:
@@ -66,7 +71,7 @@ class Study:
         """The same with only these partitions."""
         by_name = {partition.name: partition for partition in self.partitions}
         _require_partitions(names, by_name)
-        return replace(self, partitions=tuple(by_name[name] for name in names))
+        return replace(self, partitions=tuple(by_name[name] for name in dict.fromkeys(names)))
 
     @property
     def coded(self) -> tuple[Coded, ...]:
@@ -83,6 +88,8 @@ def make_study(
     outcome, likelihood = code_outcome(
         observations.response, structure.family, observations.positive, observations.trials
     )
+    offset = float(likelihood.y.mean()) * (structure.intercept and outcome.positive is None)
+    likelihood = replace(likelihood, y=likelihood.y - offset)
     frame = observations.covariates
     covariates = tuple(Covariate.learn(frame[name]) for name in frame)
     encoded = encode(covariates, frame)
@@ -105,12 +112,15 @@ def make_study(
             partitions[name] = partitions[name].with_multipliers(multipliers, estimated)
 
     notes = [*notes, *(note for partition in partitions.values() for note in partition.notes)]
+    notes += pooled_classes(observations.response, outcome)
     if missing := sum(layer.n_missing for layer in data.layers):
         notes.append(
             f"The data have {missing:,} missing values; each was replaced by its feature's mean "
             "in the training samples."
         )
-    return Study(data, outcome, covariates, samples, tuple(partitions.values()), tuple(notes))
+    return Study(
+        data, outcome, covariates, samples, tuple(partitions.values()), tuple(notes), offset
+    )
 
 
 def _require_partitions(names: Sequence[str], known: Mapping[str, Partition]) -> None:
@@ -126,18 +136,22 @@ def align(table: Any, data: Data, what: str) -> Any:
     scikit-learn, unless the ids show that this would be wrong.
     """
     ids = data.samples
-    if ids is not None and table.index.inferred_type == "string" and not table.index.equals(ids):
+    if ids is not None and holds_ids(table.index) and not as_text(table.index).equals(as_text(ids)):
         rows = positions(ids, table.index)
-        if data.store is not None and (rows.min() < 0 or table.index.has_duplicates):
-            lacking = listing(ids[rows < 0]) or "none but repeats some"
-            raise InputError(
-                f"{what} must have each of the store's samples once; it lacks {lacking}."
-            )
-        if data.store is not None:
+        # Whole numbers that match no id are row numbers, such as a split leaves behind.
+        numbered = rows.max() < 0 and pd.api.types.is_integer_dtype(table.index)
+        if data.store is not None and not numbered:
+            if rows.min() < 0 or table.index.has_duplicates:
+                fault = f"lacks {listing(ids[rows < 0])}" if rows.min() < 0 else "repeats some ids"
+                raise InputError(
+                    f"{what} {fault}; index it by the store's sample ids, or pass an array to go "
+                    "by position."
+                )
             table = table.iloc[rows]
         elif rows.max() >= 0:
             raise InputError(
-                f"{what} has its samples in another order than X; reorder it with .loc[X.index]."
+                f"{what} has its samples in another order than X; reorder it with .loc[X.index], "
+                "or pass an array to go by position."
             )
     if len(table) != data.n_samples:
         raise InputError(f"{what} has {len(table):,} samples, but X has {data.n_samples:,}.")

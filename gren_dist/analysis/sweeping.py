@@ -13,6 +13,7 @@ from gren_dist.analysis.candidates import (
     Candidate,
     Entry,
     identified,
+    leak_warnings,
     make_candidate,
     pooling_notes,
     predict_held_out,
@@ -135,7 +136,9 @@ def sweep(
         "best": records(results[:1])[0],
         "honest_scores": honest,
         "notes": [*study.notes, *pooling_notes(results), OPTIMISTIC],
-        "warnings": summary["warnings"] + [f"In the final model: {w}" for w in model.warnings],
+        "warnings": summary["warnings"]
+        + leak_warnings(study)
+        + [f"In the final model: {w}" for w in model.warnings],
     }
     return Sweep(summary, tables, _model=model)
 

@@ -1,18 +1,22 @@
 """A fitted model, which predicts without the training data."""
 
+import logging
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gren_dist.analysis.covariates import Covariate, encode
-from gren_dist.analysis.data import Data, open_source, positions, qualified
+from gren_dist.analysis.data import Data, holds_ids, open_source, positions, qualified
 from gren_dist.analysis.outcome import FAMILIES, Outcome
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.study import aligned_covariates
 from gren_dist.arrays import Floats, Integers
-from gren_dist.errors import InputError, listing
+from gren_dist.errors import GrenWarning, InputError, listing
 from gren_dist.store.matrix import default_block_size
+
+logger = logging.getLogger(__name__)
 
 
 class Model(Result):
@@ -79,6 +83,7 @@ class Model(Result):
 
         X needs only the selected features, in any order, if it has names for them.
         """
+        covariates = self._covariates_for(X, covariates)
         with open_source(self._needed_part(X)) as data:
             eta = self.linear_predictor(data, covariates=covariates, size=size, plain=plain)
             return self._predictions(data, FAMILIES[self.outcome.family].mean(eta))
@@ -90,39 +95,50 @@ class Model(Result):
         number, features = self._number(size, plain), self.coefficients(size=size, plain=plain)
         terms = self.tables["covariates"].query("model == @number")["coefficient"].to_numpy()
         slopes, means = features["coefficient"].to_numpy(), features["mean"].to_numpy()
+        covariates = self._covariates_for(X, covariates)
         with open_source(self._needed_part(X)) as data:
             eta: Floats = encode(self.covariates, aligned_covariates(covariates, data)) @ terms
             eta += self.tables["models"]["intercept"][number]
             where = self._locate(features, data)
+            by_sample, by_feature = np.zeros(data.n_samples, int), np.zeros(len(where), int)
             for run in runs(len(where), data.n_samples):
-                values = read_finite(data, where[run])
-                eta += slopes[run] @ np.where(np.isnan(values), means[run, None], values)
+                gaps = np.isnan(values := read_finite(data, where[run]))
+                eta += slopes[run] @ np.where(gaps, means[run, None], values)
+                by_sample += gaps.sum(axis=0)
+                by_feature[run] = gaps.sum(axis=1)
+        _report_gaps(pd.Series(by_sample, data.samples), pd.Series(by_feature, features["feature"]))
         return eta
+
+    def _covariates_for(self, X: Any, given: Any) -> Any:
+        """A data frame may hold the covariates itself."""
+        if given is None and isinstance(X, pd.DataFrame):
+            return X[[covariate.name for covariate in self.covariates if covariate.name in X]]
+        return given
 
     def _needed_part(self, X: Any) -> Any:
         """A data frame without the columns that no fit uses, whatever they hold."""
-        if (
-            isinstance(X, pd.DataFrame)
-            and self.summary["named_features"]
-            and X.columns.inferred_type == "string"
-        ):
-            return X.loc[:, X.columns.isin(self.tables["coefficients"]["feature"])]
+        if isinstance(X, pd.DataFrame) and self._by_name and holds_ids(X.columns):
+            return X.loc[:, positions(X.columns, self.tables["coefficients"]["feature"]) >= 0]
         return X
 
     def _locate(self, features: pd.DataFrame, data: Data) -> Integers:
         """Where these rows of one of the model's tables are among the data's features."""
-        if data.features is None or not self.summary["named_features"]:
-            if data.n_features != self.summary["n_features"]:
-                raise InputError(
-                    f"X has {data.n_features:,} features, but the model was fitted on "
-                    f"{self.summary['n_features']:,}; without names, they must be the same."
-                )
+        if (data.features is None or not self._by_name) and data.n_features != self.summary[
+            "n_features"
+        ]:
+            raise InputError(
+                f"The data have {data.n_features:,} features, but the model was fitted on "
+                f"{self.summary['n_features']:,}; features that have no names must be the same, "
+                "and the same way round."
+            )
+        if data.features is None or self.summary["feature_names"] == "none":
             return features["position"].to_numpy()
         theirs = [layer.name for layer in data.layers]
         mine = [layer["name"] for layer in self.summary["layers"]]
         # A lone layer is usually named after its file, which says nothing.
         if len(theirs) == 1 and (
-            len(mine) == 1 or (theirs[0] not in mine and self._distinct_names)
+            len(mine) == 1
+            or (theirs[0] not in mine and self.summary["feature_names"] == "distinct")
         ):
             where = positions(features["feature"], data.features)
         elif absent := [name for name in features["layer"].unique() if name not in theirs]:
@@ -143,8 +159,9 @@ class Model(Result):
         return where
 
     @property
-    def _distinct_names(self) -> bool:
-        return bool(self.summary["distinct_names"])
+    def _by_name(self) -> bool:
+        """Whether the names identify the features, as the numbers that a bare array gets do not."""
+        return self.summary["feature_names"] in ("distinct", "by layer")
 
     def _predictions(self, data: Data, mean: Floats) -> pd.DataFrame:
         ids, outcome = (
@@ -168,6 +185,19 @@ class Model(Result):
                 f"The model has no fit of size {size}; fit it again with --sizes {size}."
             )
         return int(models.index[0] if size is None else sizes.index[sizes == size][0])
+
+
+def _report_gaps(by_sample: "pd.Series[Any]", by_feature: "pd.Series[Any]") -> None:
+    if not (count := by_sample.sum()):
+        return
+    logger.info(f"{count:,} missing values were replaced by their features' training means.")
+    if len(empty := by_sample.index[by_sample == len(by_feature)]):
+        text = f"The samples {listing(empty)} have no value for any selected feature"
+    elif len(by_sample) > 1 and len(empty := by_feature.index[by_feature == len(by_sample)]):
+        text = f"The selected features {listing(empty)} are missing in every sample"
+    else:
+        return
+    warnings.warn(f"{text}, so training means stood in for them.", GrenWarning, stacklevel=3)
 
 
 def runs(n_features: int, n_samples: int) -> list[slice]:

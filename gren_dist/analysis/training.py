@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.analysis.covariates import term_names
+from gren_dist.analysis.data import Data
 from gren_dist.analysis.execution import Execution, open_runner
 from gren_dist.analysis.posterior import posterior_parts
 from gren_dist.analysis.remarks import notes_about, warnings_about
@@ -27,6 +28,8 @@ from gren_dist.fitting.settings import Method, require_count
 from gren_dist.fitting.steps import Job
 from gren_dist.store.names import as_text
 from gren_dist.version import __version__
+
+_OPTION_NAMES = {"lam": "lambda", "tolerance": "tol"}
 
 
 def choose_models(select: int | None, sizes: tuple[int, ...] = ()) -> Outputs:
@@ -69,7 +72,6 @@ def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -
         tables |= posterior_tables
 
     final_lambda, estimate = float(tables["models"]["lambda"][0]), found.estimate
-    names = study.data.features
     summary = describe_study(study, recipe.method) | {
         "lambda": final_lambda if found.lam is None else float(found.lam),
         "final_lambda": final_lambda,
@@ -77,24 +79,43 @@ def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -
         "converged": estimate is None or bool(estimate.converged),
         "passes": 0 if estimate is None else int(estimate.passes),
         "shrinkage": _shrinkage(study, estimate),
-        "named_features": names is not None,
-        "distinct_names": len(study.data.layers) == 1
-        or len(as_text(names).unique()) == study.data.n_features,
+        "feature_names": _kind_of_names(study.data),
         "notes": [*study.notes, *notes_about(study, recipe, found)],
         "warnings": list(warnings_about(study, recipe, found)),
     }
     return Model(summary, tables, arrays)
 
 
+def _kind_of_names(data: Data) -> str:
+    """How far the names alone tell which feature is which."""
+    if data.features is None:
+        return "none"
+    ends = np.cumsum([layer.n_features for layer in data.layers])
+    for layer, end in zip(data.layers, ends, strict=True):
+        names = data.features[end - layer.n_features : end]
+        if list(names[:1]) == ["1"] and as_text(names).equals(
+            as_text(np.arange(1, len(names) + 1))
+        ):
+            return "numbers"
+    distinct = len(data.layers) == 1 or len(as_text(data.features).unique()) == data.n_features
+    return "distinct" if distinct else "by layer"
+
+
 def describe_study(study: Study, method: Method) -> dict[str, Any]:
     """What every kind of result says about its input."""
     samples, likelihood = study.samples, study.samples.likelihood
-    settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in asdict(method).items()}
+    settings = {
+        _OPTION_NAMES.get(name, name): value.item() if isinstance(value, np.generic) else value
+        for name, value in asdict(method).items()
+    }
+    settings |= {"intercept": samples.intercept, "standardize": samples.standardize}
+    if samples.lambda_folds is not None:
+        settings["lambda_folds"] = "given"
     return {
         "n_samples": len(samples),
         "n_features": study.data.n_features,
         "n_trials": round(likelihood.total_weight),
-        "response_mean": float(np.average(likelihood.y, weights=likelihood.m)),
+        "response_mean": float(np.average(likelihood.y, weights=likelihood.m)) + study.offset,
         "alpha": float(method.alpha),
         "outcome": asdict(study.outcome),
         "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
@@ -102,9 +123,7 @@ def describe_study(study: Study, method: Method) -> dict[str, Any]:
         "partitions": {
             p.name: p.kind + ", fixed" * (not p.coded.estimated) for p in study.partitions
         },
-        "settings": settings
-        | {"intercept": samples.intercept, "standardize": samples.standardize}
-        | ({} if samples.lambda_folds is None else {"lambda_folds": "given"}),
+        "settings": settings,
         "data_fingerprint": study.data.fingerprint,
         "versions": dict(_versions()),
     }
@@ -178,7 +197,7 @@ def _model_tables(study: Study, recipe: Recipe, found: Fit) -> dict[str, pd.Data
             "size": models.sizes,
             "lambda": models.lambdas,
             "deviance": models.deviance / study.samples.likelihood.total_weight,
-            "intercept": fitted.intercepts,
+            "intercept": fitted.intercepts + study.offset,
         }
         parts["models"].append(pd.DataFrame(overview))
         model, column = np.nonzero(fitted.beta)

@@ -11,6 +11,7 @@ from gren_dist.analysis.batch import Batch
 from gren_dist.analysis.candidates import (
     Candidate,
     Entry,
+    leak_warnings,
     make_candidate,
     pooling_notes,
     predict_held_out,
@@ -84,17 +85,18 @@ def cross_validate(
         "failures": batch.failure_table(),
     }
     summary = describe_study(study, method) | batch.report()
-    summary["settings"]["ridge_lam"] = comparison.ridge_lam and float(comparison.ridge_lam)
+    summary["settings"]["ridge_lambda"] = comparison.ridge_lam and float(comparison.ridge_lam)
     summary |= {
         "n_folds": len(folds) // comparison.repeats,
         "repeats": int(comparison.repeats),
+        "warnings": summary["warnings"] + leak_warnings(study),
         "notes": [*study.notes, *pooling_notes(tables["results"])],
     }
     return CrossValidation(summary, tables)
 
 
 def _candidates(study: Study, method: Method, comparison: Comparison) -> Iterator[Candidate]:
-    for name in set(comparison.baselines) - set(BASELINES):
+    for name in set(comparison.baselines) - {*BASELINES, "none"}:
         raise InputError(f"There is no baseline {name!r}; {suggestion(name, BASELINES)}")
     first = make_candidate(study, method, comparison.sizes)
     yield first

@@ -165,7 +165,7 @@ def posterior(**given: Any) -> int | None:
     "Cross-validation",
     option(
         "--baselines",
-        "What to compare with.",
+        "What to compare with, or `none`.",
         type=Listed(str),
         default="elastic_net,ridge,group_ridge",
         metavar="A,B,...",

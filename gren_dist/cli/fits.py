@@ -89,14 +89,23 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
     method, engine = _method(given), engine_options(given)
     cache = cache_bytes(given.cache)
     checkpoint, overwrite = (None, False) if given.dry_run else _prepare_output(given)
+    started: list[Plan] = []
+
+    def preview(plan: Plan) -> None:
+        """All input has been checked by now, so a typo cannot cost an earlier checkpoint."""
+        if given.dry_run:
+            raise _DryRun(plan)
+        if plan.seconds > LONG_SECONDS:
+            logger.info(f"This may take about {duration(plan.seconds)} on {plan.slots} threads.")
+        if checkpoint and not given.resume:
+            discard_checkpoint(checkpoint)
+        started.append(plan)
+
     try:
         with (
             show_progress(not given.quiet) as progress,
             open_study(given, progress) as (study, table),
         ):
-            if checkpoint and not given.resume:
-                discard_checkpoint(checkpoint)
-            preview = _stop if given.dry_run else _announce
             execution = Execution(engine, progress, checkpoint, cache=cache, preview=preview)
             result = work(study, table, method, execution)
         if given.out:
@@ -106,7 +115,7 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
         return 0
     except InputError:
         # Such an error would only come again, so there is nothing to resume.
-        if checkpoint and not given.resume:
+        if checkpoint and started and not given.resume:
             discard_checkpoint(checkpoint)
         raise
     except BaseException:
@@ -122,15 +131,6 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
 
 class _DryRun(Exception):
     """Carries the plan out of a run that is not to start."""
-
-
-def _stop(plan: Plan) -> None:
-    raise _DryRun(plan)
-
-
-def _announce(plan: Plan) -> None:
-    if plan.seconds > LONG_SECONDS:
-        logger.info(f"This may take about {duration(plan.seconds)} on {plan.slots} threads.")
 
 
 def _prepare_output(given: Namespace) -> tuple[Path | None, bool]:

@@ -86,10 +86,7 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
     names = dict.fromkeys([*given.covariate, *given.categorical])
     if given.response in names:
         raise InputError(f"{given.response!r} is the response, and cannot be a covariate too.")
-    columns = {
-        name: (table.text if name in given.categorical else table.values)(name) for name in names
-    }
-    covariates = pd.DataFrame(columns, index=table.ids)
+    covariates = pd.DataFrame({name: _covariate(table, name, given) for name in names}, table.ids)
     annotation = _Annotation(given)
     start = {} if given.start == "ridge" else _read_multipliers(given.start)
     fixed = _read_multipliers(given.fixed)
@@ -119,6 +116,15 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
             given.family, codata, start, fixed, given.intercept, given.standardize
         )
         yield make_study(data, observations, structure, notes), table
+
+
+def _covariate(table: Table, name: str, given: Namespace) -> "pd.Series[Any]":
+    labels = table.text(name)
+    try:
+        return labels if name in given.categorical else table.values(name)
+    except InputError as error:
+        hint = f"if these are labels, use --categorical {name}."
+        raise InputError(f"{str(error).removesuffix('.')}; {hint}") from error
 
 
 def _read_multipliers(source: str | None) -> MultiplierTable:
@@ -156,12 +162,13 @@ class _Annotation:
             raise InputError(f"{listing(repeated)} names two kinds of partition; keep one of them.")
         names += [n for s in getattr(given, "partition_set", ()) for n in s if n not in names]
         self._columns = {name: self._read(name) for name in names if name not in self._sets}
-        for name in self._monotone | self._order:
-            if name not in self._columns:
-                raise InputError(
-                    f"--monotone or --order names {name!r}, which is no partition; "
-                    f"{suggestion(name, self._columns)}"
-                )
+        labelled = [name for name in self._columns if name not in (*self._bins, *self._smooth)]
+        for flag, asked, able in (
+            ("--monotone", self._monotone, list(self._columns)),
+            ("--order", self._order, labelled),
+        ):
+            for name in asked.keys() - set(able):
+                raise InputError(f"{flag} does not apply to {name!r}; {suggestion(name, able)}")
 
     def _read(self, name: str) -> "pd.Series[Any] | str":
         numeric = name in self._bins or name in self._smooth
@@ -172,11 +179,16 @@ class _Annotation:
             raise InputError(
                 f"The partition {name!r} needs a table of features; give it with --features."
             )
-        return self._table.values(name) if numeric else self._table.text(name)
+        if numeric:
+            return self._table.values(name)
+        labels, levels = self._table.text(name), self._table.categories(name)
+        return labels if levels is None else labels.astype(levels)
 
     def codata(self, data: Data, notes: list[str]) -> dict[str, Any]:
         """Adds to `notes`."""
         columns = self._columns
+        if self._table is not None and not columns:
+            notes.append(f"{self._table.source} was not used; name its column with --partition.")
         if self._table is not None and not all(isinstance(c, str) for c in columns.values()):
             names, layers = self._table.ids, [layer.name for layer in data.layers]
             if "layer" in self._table.columns and self._table.text("layer").isin(layers).any():

@@ -4,13 +4,14 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from types import FrameType
 from typing import NoReturn
 
 import click
 
 from gren_dist.cli.commands import cli
-from gren_dist.errors import GrenError
+from gren_dist.errors import GrenError, GrenWarning
 
 
 class Stopped(BaseException):
@@ -36,7 +37,9 @@ def run(arguments: list[str]) -> int:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return int(cli.main(arguments, "gren-dist", standalone_mode=False) or 0)
+        with warnings.catch_warnings(action="always", category=GrenWarning):
+            warnings.showwarning = _show_warning
+            return int(cli.main(arguments, "gren-dist", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
@@ -56,6 +59,10 @@ def run(arguments: list[str]) -> int:
 def _fail(message: str, status: int = 1) -> int:
     click.echo(f"Error: {message}", err=True)
     return status
+
+
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def _stop(number: int, frame: FrameType | None) -> None:

@@ -8,13 +8,14 @@ from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 
-from gren_dist.analysis.data import Data
+from gren_dist.analysis.data import SOLE_LAYER, Data
 from gren_dist.analysis.loading import load_model
 from gren_dist.analysis.posterior import Posterior
 from gren_dist.analysis.trained import Model
 from gren_dist.atomic import atomic_output, check_output
 from gren_dist.cli.inputs import match_samples, open_matrices, read_samples
-from gren_dist.errors import InputError
+from gren_dist.errors import InputError, listing
+from gren_dist.store.sources import parse_sources
 from gren_dist.store.tables import write_csv
 
 logger = logging.getLogger(__name__)
@@ -57,20 +58,27 @@ def _start(given: Namespace) -> Model:
 def _open_new_samples(
     given: Namespace, model: Model, needed: "pd.Series[str]"
 ) -> Iterator[tuple[Data, pd.DataFrame | None]]:
+    layers = [layer["name"] for layer in model.summary["layers"]]
+    named = [source.layer for source in parse_sources(given.data)]
+    if all(named) and not {*named} & {*layers} and layers != [SOLE_LAYER]:
+        raise InputError(
+            f"The model needs the layer {listing(layers)}, not {listing(named)}; check the files "
+            "and their names."
+        )
     table, covariates = read_samples(given), None
     hints = {
         "samples": None if table is None else table.ids,
-        "features": pd.Index(needed) if model.summary["named_features"] else None,
+        "features": pd.Index(needed) if model._by_name else None,
     }
     with open_matrices(given.data, given, **hints) as data:
-        if table is not None and model.covariates:
+        if table is not None and (model.covariates or given.common_samples):
             data, notes = match_samples(data, table, given.common_samples)
             for note in notes:
                 logger.info(note)
             columns = {
                 c.name: (table.text if c.levels else table.values)(c.name) for c in model.covariates
             }
-            covariates = pd.DataFrame(columns)
+            covariates = pd.DataFrame(columns, table.ids)
         yield data, covariates
 
 

@@ -125,7 +125,9 @@ def _introduce(result: Result) -> None:
             f"against {outcome['negative']} ({total - positives:,})"
         )
     if summary["covariates"]:
-        click.echo("Unpenalised: " + ", ".join(c["name"] for c in summary["covariates"]))
+        kinds = {c["name"]: len(c["levels"]) for c in summary["covariates"]}
+        named = (f"{name} ({f'{k} levels' if k else 'a number'})" for name, k in kinds.items())
+        click.echo("Unpenalised: " + ", ".join(named))
 
 
 def _model(model: Model) -> None:

@@ -27,7 +27,7 @@ from gren_dist.model.feature_space import Normal
 from gren_dist.model.prior import Prior
 from gren_dist.model.sample_space import Woodbury
 from gren_dist.model.scaling import Scale
-from gren_dist.model.shrinkage import likeliest_spread
+from gren_dist.model.shrinkage import group_profiles, highest_peaks, likeliest_spread
 
 Route = Literal["cell_grams", "one_gram", "feature_space"]
 #: Finds the fixed point, counting on from the passes that were already made.
@@ -114,10 +114,10 @@ def estimate_multipliers(
             replace(setup, prior=Prior(0.0, prior.initial_spread**-2)), passes
         )
         setup, passes = replace(setup, start=ridge.trace[-1].logs), ridge.passes
-    shrinkage = np.full(len(design.terms), float(method.shrink) or np.inf)
-    if method.shrink is True:
-        shrinkage, passes = yield from _choose_shrinkage(setup, iterate, passes)
-    design = design.shrunken(shrinkage)
+    shrinkage = np.full(len(design.terms), np.inf)
+    if method.shrink and design.terms:
+        shrinkage, start, passes = yield from _prepare_shrinkage(setup, iterate, passes)
+        setup, design = replace(setup, start=start), design.shrunken(shrinkage)
 
     end = yield from iterate(replace(setup, design=design), passes)
     trace = tuple(replace(step, logs=design.canonical(step.logs)) for step in end.trace)
@@ -136,20 +136,26 @@ def estimate_multipliers(
     return estimate, end
 
 
-def _choose_shrinkage(setup: Setup, iterate: Iteration, passes: int) -> Steps[tuple[Floats, int]]:
-    """Alternate between rough fits, with every group free, and the spread that they support."""
+def _prepare_shrinkage(
+    setup: Setup, iterate: Iteration, passes: int
+) -> Steps[tuple[Floats, Floats, int]]:
+    """The priors' standard deviations and a start, from rough fits in which every group is free."""
     free = replace(setup.design, terms=tuple(Term(term.membership) for term in setup.design.terms))
-    rough = replace(setup, method=replace(setup.method, tolerance=1e-2))
-    shrinkage = np.ones(len(free.terms))
+    rough, given = replace(setup, method=replace(setup.method, tolerance=1e-2)), setup.method.shrink
+    spreads = np.full(len(free.terms), float(given))
     for _ in range(SHRINKAGE_ROUNDS):
-        design = free.shrunken(shrinkage)
+        design, before = free.shrunken(spreads), spreads
         end = yield from iterate(replace(rough, design=design), passes)
-        rough, passes = replace(rough, start=end.trace[-1].logs), end.passes
-        before = shrinkage
-        shrinkage = likeliest_spread(design, rough.start, end.freedom, setup.cohort.size)
-        if np.allclose(shrinkage, before, rtol=0.1):
+        profiles = group_profiles(design, end.trace[-1].logs, end.freedom, setup.cohort.size)
+        if given is True:
+            spreads = likeliest_spread(design, profiles)
+        rough, passes = (
+            replace(rough, start=highest_peaks(free.shrunken(spreads), profiles)),
+            end.passes,
+        )
+        if np.allclose(spreads, before, rtol=0.1):
             break
-    return shrinkage, passes
+    return spreads, rough.start, passes
 
 
 def feature_posteriors(cohort: Cohort, end: FixedPoint) -> Steps[FeaturePosteriors]:

@@ -73,7 +73,8 @@ def polish(problem: Problem, solution: Solution) -> Solution:
     likelihood = problem.likelihood
     l1, l2 = likelihood.penalties(problem.alpha, solution.lam)
     # Rounding in the gradient grows with the sizes of the features and of the response.
-    rounding = max(1, np.abs(problem.x).max(initial=0) / 10) * np.abs(likelihood.y).max()
+    reach = np.abs(problem.x).max(axis=1, initial=0)
+    rounding = max(1, reach.max(initial=0) / 10) * np.abs(likelihood.y).max()
     tolerance = TOLERANCE * likelihood.total_weight * rounding
     for _ in range(MAX_NEWTON_STEPS):
         eta, beta = problem.eta(solution), solution.beta
@@ -82,7 +83,9 @@ def polish(problem: Problem, solution: Solution) -> Solution:
         signs = np.sign(np.where(beta != 0, beta, pull * (np.abs(pull) > l1 + tolerance)))
         slope = (pull - l1 * signs - l2 * beta) * (signs != 0)
         if max(np.abs(slope).max(initial=0), np.abs(gamma_slope).max(initial=0)) <= tolerance:
-            return solution
+            # At the very λ where a feature enters, rounding may or may not let it in.
+            trace = np.abs(beta) * reach <= TOLERANCE * likelihood.unit
+            return Solution(solution.lam, solution.gamma, np.where(trace, 0.0, beta))
 
         root, moving = np.sqrt(likelihood.curvature(eta)), np.flatnonzero(signs)
         while True:

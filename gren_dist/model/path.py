@@ -8,6 +8,8 @@ from gren_dist.arrays import Floats
 from gren_dist.model.elastic_net import Problem, Solution, fit_unpenalized, polish
 from gren_dist.model.glmnet import glmnet_path
 
+#: In log λ.
+LONGEST_JUMP = 0.4
 #: A search for a model size walks down from the largest λ by these factors.
 SIZE_GRID = 0.8 ** np.arange(43)
 
@@ -35,7 +37,16 @@ def empty_model(problem: Problem) -> Solution:
 
 def rough_path(problem: Problem, lambdas: Floats, max_size: int | None = None) -> list[Solution]:
     """glmnet's solutions for falling λ, up to the first with more than `max_size` features."""
-    path = glmnet_path(problem, lambdas, max_size) if len(problem.x) else []
+    # Coordinate descent needs warm starts, and can crawl for minutes after a long jump in λ.
+    top = empty_model(replace(problem, alpha=max(problem.alpha, 1e-2))).lam
+    jumps = np.log(np.append(max(top, lambdas[0]), lambdas[:-1]) / lambdas)
+    counts = np.maximum(np.ceil(jumps / LONGEST_JUMP), 1).astype(int)
+    steps = [
+        lam * np.exp(jump * np.arange(k)[::-1] / k)
+        for lam, jump, k in zip(lambdas, jumps, counts, strict=True)
+    ]
+    found = glmnet_path(problem, np.concatenate(steps), max_size) if len(problem.x) else []
+    path = [found[end - 1] for end in np.cumsum(counts) if end <= len(found)]
     # glmnet gives up when the fit is nearly perfect or slow; Newton's method goes on from there.
     for lam in lambdas[len(path) :]:
         last = path[-1] if path else _origin(problem)
@@ -47,11 +58,7 @@ def rough_path(problem: Problem, lambdas: Floats, max_size: int | None = None) -
 
 def exact_path(problem: Problem, lambdas: Floats) -> list[Solution]:
     """The exact solutions for falling λ."""
-    # Coordinate descent needs warm starts, so it approaches the first λ from above.
-    top = empty_model(replace(problem, alpha=max(problem.alpha, 1e-2))).lam
-    approach = top * SIZE_GRID[top * SIZE_GRID > lambdas[0]]
-    rough = rough_path(problem, np.concatenate([approach, lambdas]))
-    return [polish(problem, solution) for solution in rough[len(approach) :]]
+    return [polish(problem, solution) for solution in rough_path(problem, lambdas)]
 
 
 def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solution], list[Solution]]:

@@ -24,7 +24,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     It draws the 60 that end farthest from 1, and names the first six of those.
     """
     model = model_of(result)
-    trace, partitions = model.tables.get("trace"), model.summary["partitions"]
+    trace, partitions = model.tables.get("trace"), list(model.summary["partitions"])
     if trace is None or trace.shape[1] <= 2:
         raise InputError("The model estimated no multipliers; fit it with a partition to learn.")
     values = trace.iloc[:, 2:]

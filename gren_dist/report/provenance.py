@@ -10,10 +10,10 @@ from gren_dist.report.wording import counted, quote, series
 
 _SETTINGS = {
     "alpha": "α",
-    "lam": "λ",
+    "lambda": "λ",
     "n_lambdas": "values of λ",
     "lambda_folds": "folds for λ",
-    "ridge_lam": "λ of ridge",
+    "ridge_lambda": "λ of ridge",
 }
 _RUN = {
     "lambda": "λ used",
@@ -79,7 +79,7 @@ def _data(summary: dict[str, Any]) -> dict[str, Any]:
 def _settings(result: Result) -> dict[str, Any]:
     """Numbers keep every digit, since they are there to be typed in again."""
     given = dict(result.summary["settings"])
-    given["lam"] = given["lam"] or "by cross-validation"
+    given["lambda"] = given["lambda"] or "by cross-validation"
     if isinstance(result, Sweep):
         given["alpha"] = ", ".join(map(str, sorted(set(result.results["alpha"]))))
         given["cap_prior"] = "see the ranking"

@@ -40,7 +40,8 @@ class Table:
         Numbers with a few words among them are an error: as labels they would be a silent misread.
         """
         cells = self._cells(column)
-        if pc.any(pc.match_substring_regex(cells, _NUMBER_START)).as_py() is False:
+        wordy = pc.any(pc.match_substring_regex(cells, _NUMBER_START)).as_py() is False
+        if wordy or self.categories(column) is not None:
             return self._series(cells, column)
         numbers, bad = NumberReader(self._options, self._content.delimiter).read(cells)
         if not bad.any():
@@ -56,6 +57,15 @@ class Table:
             f"{self.source}{line}, row {self.ids[row]!r}: the column {column!r} is mostly numbers, "
             f"but {explain(cells[row].as_py())}"
         )
+
+    def categories(self, column: str) -> pd.CategoricalDtype | None:
+        """The levels, if the file itself marks the column as categorical, as R and AnnData can."""
+        cells = self._content.cells[self.columns.index(column)]
+        if not pa.types.is_dictionary(cells.type):
+            return None
+        whole = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        levels = tidy(as_text(whole.dictionary)).drop_null().unique().to_pylist()
+        return pd.CategoricalDtype(levels, cells.type.ordered)
 
     def _cells(self, column: str) -> pa.Array:
         if column not in self.columns:

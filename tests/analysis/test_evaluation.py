@@ -98,6 +98,13 @@ def test_scores_and_differences_follow_from_the_saved_predictions():
     assert 0 < gain["lower"] < gain["difference"] < gain["upper"]
 
 
+def test_fixed_multipliers_come_with_a_warning_that_they_may_leak():
+    estimator = classifier(lam=0.1, fixed=classifier(lam=0.1).fit(DATA.x, DATA.y))
+    for evaluate in (cross_validate, sweep):
+        with pytest.warns(GrenWarning, match="'group' are fixed, not learned in the folds"):
+            evaluate(estimator, DATA.x, DATA.y, folds=2)
+
+
 def test_more_folds_than_rare_samples_are_fine():
     y = np.arange(48) < 4
     result = cross_validate(classifier(lambda_folds=10), DATA.x, y, folds=8, baselines=())
@@ -144,6 +151,7 @@ def test_bad_folds_name_their_cause(options, message):
 def test_a_continuous_outcome_has_its_own_measures():
     result = cross_validate(GrenRegressor({"g": DATA.groups}, **QUICK), DATA.x, DATA.eta, folds=3)
     gren = result.predictions.query("method == 'gren'")
+    assert gren["observed"].to_numpy() == pytest.approx(DATA.eta[gren["sample"]])
     assert list(result.results.columns[-3:]) == ["r_squared", "mse", "mae"]
     assert result.results["mse"][0] == pytest.approx(
         ((gren["observed"] - gren["predicted"]) ** 2).mean()

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 
-from gren_dist import GrenClassifier, GrenRegressor, open_store
+from gren_dist import GrenClassifier, GrenRegressor, Groups, open_store
 from gren_dist.cli.commands import cli as group
 from tests.store.s3_server import s3_server
 from tests.studies import toy, values
@@ -212,6 +213,46 @@ def test_prediction_needs_only_the_selected_features(cli, study, count):
     assert "--overwrite" in cli("predict model new.csv --out out.csv").err
 
 
+def test_prediction_says_what_it_imputed(cli, study):
+    cli("fit", study, FIT, "--select 4")
+    edit("rna.csv", lambda frame: frame.drop("s3").reindex(frame.index))
+    messages = cli("predict model rna.csv").err
+    assert "4 missing values were replaced" in messages
+    assert "Warning: The samples 's3' have no value for any selected feature" in messages
+
+
+def test_another_layer_or_a_shifted_bare_array_is_not_predicted_from(cli, study):
+    cli("fit", study, FIT)
+    assert "needs the layer 'rna', not 'protein'" in cli("predict model protein=rna.csv").err
+    edit("samples.csv", lambda frame: frame.set_axis(pd.RangeIndex(1, 41, name="sample")))
+    np.save("all.npy", DATA.x)
+    np.save("fewer.npy", DATA.x[:, 1:])
+    cli("fit all.npy --samples samples.csv --response status --select 3 --out bare")
+    assert len(table(cli("predict bare all.npy").out)) == 40
+    assert "have 89 features, but the model was fitted on 90" in cli("predict bare fewer.npy").err
+
+
+def test_the_classes_that_are_pooled_are_listed(cli, study):
+    notes = cli("fit", study, FIT, "--response site --positive west").json["notes"]
+    assert "The negative class pools 'north' (14), 'south' (13)." in notes
+
+
+def test_one_anndata_file_is_a_whole_study_and_keeps_its_categories(cli, study):
+    levels = pd.Categorical.from_codes(DATA.groups, ["low", "mid", "high"], ordered=True)
+    stage = pd.Categorical(np.arange(40) % 3 + 1)
+    obs = pd.DataFrame({"ill": DATA.y.astype(bool), "stage": stage}, DATA.frame.index)
+    AnnData(DATA.x, obs, pd.DataFrame({"level": levels}, DATA.frame.columns)).write_h5ad("a.h5ad")
+    options = "--response ill --covariate stage --partition level --monotone level=increasing"
+
+    found = cli(
+        "fit a.h5ad --samples a.h5ad --features a.h5ad --lambda 0.1 --json --out m", options
+    ).json
+
+    expected = GrenClassifier({"level": Groups(levels, "increasing")}, lam=0.1)
+    expected.fit(DATA.frame, DATA.y, covariates=obs[["stage"]])
+    assert found["multipliers"]["level"] == pytest.approx(expected.multipliers_["level"])
+
+
 def test_the_posterior_gives_intervals_covariances_and_predictions(cli, study):
     cli("fit", study, FIT, "--posterior")
     features = table(cli("posterior model --level 0.5").out).set_index("feature")
@@ -248,6 +289,7 @@ def test_failed_fits_show_in_the_exit_status_and_can_be_tried_again(cli, study):
         assert "2 of 8 fits failed" in ran.err
     assert len(pd.read_csv("model/failures.csv")) == 2
     assert "this differs: 'settings'" in cli(*command, "--resume --alpha 0.4").err
+    assert "no baseline" in cli(*command, "--baselines typo").err
     assert Path("model.checkpoint").exists()
 
 
@@ -327,6 +369,8 @@ def spoil(name, row, column, value):
         (None, "--fixed absent.json", "absent.json"),
         (None, "--out rna.csv", "rna.csv is a file"),
         (None, "--cache lots", "a size such as 2GB"),
+        (None, "--bins score=2 --order score=a,b", "--order does not apply to 'score'"),
+        (spoil("samples.csv", "s4", "age", "3a"), "--covariate age", "--categorical age"),
         (None, "--workers 0", "at least 1"),
     ],
 )

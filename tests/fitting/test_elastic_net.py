@@ -91,7 +91,7 @@ def test_group_ridge_agrees_with_scikit_learn(p):
 @pytest.mark.parametrize("kind", [GrenClassifier, GrenRegressor])
 def test_a_working_set_that_outgrows_its_budget_gives_way_to_the_gram_matrix(monkeypatch, kind):
     data = toy(3, n=30, p=4000)
-    settings = {"alpha": 0.003, "lam": 0.5, "extras": {"covariates": data.covariates}}
+    settings = {"alpha": 0.002, "lam": 0.5, "extras": {"covariates": data.covariates}}
     roomy = fit(data, kind, **settings)
     monkeypatch.setattr(working_set, "WORKING_SET_VALUES", 0)
     sizes, solve = [], working_set.solve_working_set

@@ -56,7 +56,7 @@ def test_the_units_of_a_continuous_outcome_change_nothing(unit):
     data = toy()
     original, rescaled = (
         GrenRegressor({"group": data.groups}, n_lambdas=30).fit(data.x, y)
-        for y in (data.eta, (data.eta + 100) * unit)
+        for y in (data.eta, (data.eta + 1e6) * unit)
     )
     assert values(rescaled.multipliers_) == pytest.approx(values(original.multipliers_), rel=1e-4)
     assert rescaled.coef_ / unit == pytest.approx(original.coef_, abs=1e-5)

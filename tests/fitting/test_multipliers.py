@@ -127,6 +127,10 @@ class TestEveryRoute:
             covariates=data.covariates,
         )
         assert_same_fixed_point(fitted, answer)
+        found = Posterior(fitted.model_).predict(data.x, data.x, covariates=data.covariates)
+        assert found["predicted"].to_numpy() == pytest.approx(
+            answer.design(data.x, data.covariates) @ answer.mean
+        )
 
     def test_overlapping_sets_match_the_oracle(self):
         data = toy(6, p=60)

@@ -93,7 +93,7 @@ def test_the_command_writes_what_is_needed_to_repeat_a_saved_run(results, tmp_pa
     assert run(["report", str(tmp_path / "sweep"), "--out", str(tmp_path / "page.html")]) == 0
     html = read(tmp_path / "page.html")
     assert results["sweep"].summary["data_fingerprint"] in html
-    assert f"<dt>saved by gren-dist</dt><dd>{__version__}</dd>" in html
+    assert f"<dt>gren-dist</dt><dd>{__version__}</dd>" in html
     assert "<dt>λ</dt><dd>0.1</dd>" in html
 
 
