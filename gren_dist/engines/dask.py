@@ -13,13 +13,14 @@ from typing import Any, TypeVar
 
 import dask
 import psutil
-from distributed import Client, KilledWorker, LocalCluster, Worker
+from distributed import Client, Future, KilledWorker, LocalCluster, Worker
 from distributed.comm.core import CommClosedError
 
 from gren_dist.engines.base import Capacity, Engine, Handle
 from gren_dist.engines.clusters.passthrough import merge
 from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
+from gren_dist.engines.placement import Placement
 from gren_dist.engines.survey import Site
 from gren_dist.engines.tls import client_security
 from gren_dist.engines.versions import require_same_version, version_probe
@@ -40,7 +41,7 @@ class DaskEngine(Engine):
     ) -> None:
         self._options, self._waiting = options, waiting or self._time_out
         self._checked: set[str] = set()
-        self._news = threading.Event()
+        self._news, self._placement = threading.Event(), Placement()
         self._capacity, self._counted_at = Capacity(0, 0), -POLL_SECONDS
         self.remote = options.address is not None or not isinstance(options.engine, str)
         with ExitStack() as stack:
@@ -90,6 +91,7 @@ class DaskEngine(Engine):
                 found = self.client.run(version_probe(), workers=new, on_error="ignore")
                 require_same_version({f"worker {name}": found[name] for name in found})
                 self._checked.update(found)
+        self._placement.update({name: about["nthreads"] for name, about in workers.items()})
         unlimited = psutil.virtual_memory().total // len(workers)
         memory = min((w["memory_limit"] or unlimited) // w["nthreads"] for w in workers.values())
         self._capacity = Capacity(sum(w["nthreads"] for w in workers.values()), memory)
@@ -148,10 +150,19 @@ class DaskEngine(Engine):
         key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
         # A task's own slice of a per-feature array is no mistake, whatever its size.
         large = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
+        first = arguments[0] if arguments and isinstance(arguments[0], Future) else None
+        worker = self._placement.choose(first)
         with large, self._explaining():
-            future = self.client.submit(function, *arguments, key=key)
-        future.add_done_callback(lambda _: self._news.set())
+            future = self.client.submit(
+                function, *arguments, key=key, workers=[worker], allow_other_workers=True
+            )
+        self._placement.started(future, worker, first)
+        future.add_done_callback(self._finished)
         return future
+
+    def _finished(self, future: Handle) -> None:
+        self._placement.finished(future)
+        self._news.set()
 
     def wait(self, handles: Collection[Handle]) -> list[Handle]:
         with self._explaining():
@@ -160,6 +171,7 @@ class DaskEngine(Engine):
                     self.capacity()
                 self._news.clear()
             for future in done:
+                self._placement.finished(future)
                 if future.status in ("error", "cancelled"):
                     future.result()
         return done

@@ -88,7 +88,13 @@ class UpdateSpreads(Kernel[Update]):
         return self.add(Update([], np.zeros((n_cells, n, n)), np.zeros(n_cells)), piece)
 
     def add(self, total: Update, piece: Piece) -> Update:
-        (cells, spread), scaled, prior = piece.along, self.scaling(piece.values), self.prior
+        # The Gram products need the features in the order of their cells, and it is cheapest to
+        # sort them while they are still in their source's type.
+        order, prior = np.argsort(piece.along[0], kind="stable"), self.prior
+        (cells, spread), scaled = (
+            (each[order] for each in piece.along),
+            self.scaling(piece.values[order]),
+        )
         w = self.w[cells]
         h = w * prior.precision(spread)
         q, r = self.woodbury.moments(scaled.centered.copy(), scaled.factor)
@@ -97,7 +103,7 @@ class UpdateSpreads(Kernel[Update]):
         total.wd[:] += sum_by_cell(cells, wd, len(self.w))
         a, b = leave_out(q, r, h)
         spread = prior.solve_spread(a / w, b * b / w)
-        total.spreads.append(spread)
+        total.spreads.append(spread[np.argsort(order)])
         factor = scaled.factor / np.sqrt(prior.precision(spread))
         add_grams(total.grams, scaled.centered, factor, cells)
         return total

@@ -113,31 +113,32 @@ def solve_working_set(
         chosen, others = search_sizes(problem, wanted.sizes)
         solutions += chosen
 
-    beta = np.array([solution.beta for solution in solutions]) / root
-    gamma = np.array([solution.gamma for solution in solutions])
+    everything = solutions + others
+    lambdas = np.array([solution.lam for solution in everything])
+    beta = np.array([solution.beta for solution in everything])
+    gamma = np.array([solution.gamma for solution in everything])
+    eta, needed = gamma @ cohort.u.T + beta @ x, np.count_nonzero(beta, axis=0) > 0
+    l1 = np.array([cohort.likelihood.penalties(alpha, lam)[0] for lam in lambdas])
+    falling = np.argsort(-lambdas, kind="stable")[: len(lambdas) * (alpha > 0)]
+    residuals = cohort.likelihood.residual(eta[falling]) / l1[falling, None]
+
+    shown = slice(len(solutions))
+    beta, gamma = beta[shown] / root, gamma[shown]
     used = np.flatnonzero(beta.any(axis=0))
     used = used[np.argsort(members.features[used])]
     beta, scale = beta[:, used], scaled.take(used)
     held_out = gamma @ cohort.held_out_u.T
     held_out += beta @ scale.apply(members.values[np.ix_(used, cohort.held_out)])
     models = Models(
-        np.array([solution.lam for solution in solutions]),
+        lambdas[shown],
         np.count_nonzero(beta, axis=1),
-        np.array([cohort.likelihood.deviance(problem.eta(solution)) for solution in solutions]),
+        cohort.likelihood.deviance(eta[shown]),
         np.array([problem.freedom(solution) for solution in solutions if wanted.freedom]),
         held_out,
         Coefficients(members.features[used], scale, beta, gamma @ cohort.unpenalized.transform.T),
     )
-    checked = sorted(solutions + others, key=lambda solution: -solution.lam) if alpha else []
-    residuals = [
-        cohort.likelihood.residual(problem.eta(solution))
-        / cohort.likelihood.penalties(alpha, solution.lam)[0]
-        for solution in checked
-    ]
     return Solved(
-        models if wanted.coefficients else replace(models, coefficients=None),
-        np.array(residuals),
-        np.any([solution.beta for solution in solutions + others], axis=0),
+        models if wanted.coefficients else replace(models, coefficients=None), residuals, needed
     )
 
 

@@ -42,8 +42,7 @@ class Problem:
     alpha: float
 
     def eta(self, solution: Solution) -> Floats:
-        active = np.flatnonzero(solution.beta)
-        return self.u @ solution.gamma + solution.beta[active] @ self.x[active]
+        return self.u @ solution.gamma + solution.beta @ self.x
 
     def freedom(self, solution: Solution) -> float:
         active = self.x[solution.beta != 0] * np.sqrt(self.likelihood.m)

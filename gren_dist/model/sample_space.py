@@ -49,10 +49,11 @@ class Woodbury:
 
     def moments(self, block: Floats, factor: Floats) -> tuple[Floats, Floats]:
         """q and r for the features `block` · `factor`. Overwrites `block`."""
-        thin = block @ np.vstack([self.a, self.w]).T
+        # A general product with two or three columns is several times slower than these.
+        r, *unpenalized = (block @ vector for vector in (self.a, *self.w))
         apply_lower(self.t, block)
-        q = np.vecdot(block, block) - np.vecdot(thin[:, 1:], thin[:, 1:])
-        return np.maximum(q, 0) * factor**2, thin[:, 0] * factor
+        q = np.vecdot(block, block) - sum(part * part for part in unpenalized)
+        return np.maximum(q, 0) * factor**2, r * factor
 
     def covariance(self, prior: Floats, cross: Floats, unpenalized: Floats) -> Floats:
         """The posterior covariance of Zβ + Vγ, given Z H⁻¹Zᵀ, Z H⁻¹Xᵀ and V, with H = diag(h)."""
