@@ -91,7 +91,7 @@ def one_pass(folder: Path) -> Iterator[Figure]:
 
 
 def many_workers(folder: Path) -> Iterator[Figure]:
-    """What the projection in the docs assumes, on 24 worker processes."""
+    """The tasks and bytes of a pass against their formulas, on 24 worker processes."""
     workers, n, p, n_cells = 24, 400, 400_000, 3
     study = simulated_study(folder, n, p)
     scan, n_blocks = second_pass(study), len(study.data.matrix.blocks)

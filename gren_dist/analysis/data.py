@@ -19,7 +19,7 @@ from gren_dist.arrays import Integers, Values
 from gren_dist.errors import InputError, listing
 from gren_dist.fitting.packing import digest
 from gren_dist.store.matrix import ArrayBlock, Matrix
-from gren_dist.store.names import as_index, as_text, check_names
+from gren_dist.store.names import as_index, as_text, check_names, release_memory
 from gren_dist.store.sparse import sparse_matrix
 from gren_dist.store.writer import write_store
 from gren_dist.store.zarr_store import Layer, Store, open_store
@@ -99,7 +99,10 @@ class Data:
 
 def positions(names: Any, among: Any) -> Integers:
     """Where each name is in `among`, or -1. Both are compared as text."""
-    return np.asarray(pc.index_in(as_text(names), as_text(among)).fill_null(-1))
+    names, among = as_text(names), as_text(among)
+    found = np.array(pc.index_in(names, among).fill_null(-1))
+    release_memory()
+    return found
 
 
 def qualified(layers: Any, names: Any) -> pa.Array:

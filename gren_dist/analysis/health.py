@@ -10,13 +10,14 @@ from typing import Literal
 
 from dask.utils import format_bytes
 
+from gren_dist.analysis.planning import solve_memory, task_memory
 from gren_dist.engines.base import Engine
 from gren_dist.engines.clusters.description import read_description
 from gren_dist.engines.machine import blas
 from gren_dist.engines.options import EngineOptions, open_engine
 from gren_dist.engines.survey import Site, survey
 from gren_dist.errors import EngineError, GrenError, listing
-from gren_dist.fitting.multipliers import GRAM_BYTES
+from gren_dist.fitting.multipliers import choose_route
 from gren_dist.store.matrix import BLOCK_VALUES, Matrix
 from gren_dist.store.zarr_store import Store, open_store
 
@@ -150,13 +151,9 @@ def memory_needed(matrix: Matrix | None, threads: int, cells: int) -> int:
     """For a worker with so many threads or, with none, for the process that solves."""
     if matrix is None:
         return BASE_BYTES + threads * 4 * 8 * BLOCK_VALUES
-    gram = 8 * matrix.n_samples**2
-    # Beyond this, a fit keeps one Gram matrix instead of one for each cell.
-    cells = max(min(cells, GRAM_BYTES // gram), 1)
-    if not threads:
-        return BASE_BYTES + (2 * cells + 8) * gram
-    block = 8 * matrix.n_samples * max(block.n_features for block in matrix.blocks)
-    return BASE_BYTES + threads * (12 * cells * gram + 4 * block)
+    route = choose_route(matrix.n_samples, matrix.n_features, cells)
+    n_grams = cells if route == "cell_grams" else 1
+    return BASE_BYTES + (threads * task_memory(matrix, n_grams) or solve_memory(matrix, n_grams))
 
 
 def _memory(sites: list[Site], matrix: Matrix | None) -> Finding:

@@ -18,6 +18,7 @@ from gren_dist.fitting.grouping import Coded, Statistic
 from gren_dist.fitting.settings import require_count, require_positive
 from gren_dist.model.design import Term
 from gren_dist.model.ranks import SPLINE_BINS, quantile_bins, spline_curves
+from gren_dist.store.names import as_text
 
 #: The group of the features that the co-data say nothing about.
 UNANNOTATED = "(unannotated)"
@@ -79,14 +80,16 @@ def match_features(names: pd.Index, source: str, data: Data) -> tuple[Integers, 
     """For each feature its row among these names, or pairs of layer and name; -1 for none."""
     if data.features is None:
         raise InputError(f"{source} goes by name, but the features have none; pass a data frame.")
-    if names.has_duplicates:
-        repeated = listing(names[names.duplicated()].unique())
-        raise InputError(f"{source} has duplicate features ({repeated}); remove the repeats.")
+    wanted, keys = as_text(data.features), names
     if isinstance(names, pd.MultiIndex):
-        wanted = qualified(data.layer_of(), data.features)
-        rows = positions(wanted, qualified(names.get_level_values(0), names.get_level_values(1)))
-    else:
-        rows = positions(data.features, names)
+        wanted = qualified(data.layer_of(), wanted)
+        keys = qualified(names.get_level_values(0), names.get_level_values(1))
+    if wanted.equals(as_text(keys)) and len(data.layers) == 1:
+        return np.arange(len(names)), []
+    if (repeats := positions(keys, keys) != np.arange(len(names))).any():
+        repeated = listing(names[repeats].unique())
+        raise InputError(f"{source} has duplicate features ({repeated}); remove the repeats.")
+    rows = positions(wanted, keys)
     if rows.max() < 0:
         raise InputError(
             f"{source} has none of the data's features: it has {listing(names[:3])} where the "

@@ -18,6 +18,7 @@ from gren_dist.fitting.multipliers import Route, choose_route
 from gren_dist.fitting.passes import SAMPLE_RUN_BYTES
 from gren_dist.fitting.working_set import working_memory
 from gren_dist.model.linalg import add_gram
+from gren_dist.store.matrix import Matrix
 
 #: Passes of a typical fit. The last two routes need two for what the first does in one.
 PASSES = {"cell_grams": 7, "one_gram": 50, "feature_space": 45}
@@ -92,10 +93,8 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> P
             n_grams = max(n_grams, 1)
     flops = (spread + sum(searches.values())) / slots + serial / min(slots, n_fits)
 
-    square, working = 8 * m * m, working_memory(n, p)
-    block = 32 * n * max(block.n_features for block in matrix.blocks)
-    if route == "feature_space":
-        block += 2 * min(SAMPLE_RUN_BYTES, matrix.nbytes)
+    working = working_memory(n, p)
+    runs = 2 * min(SAMPLE_RUN_BYTES, matrix.nbytes) if route == "feature_space" else 0
     return Plan(
         n,
         p,
@@ -104,10 +103,24 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> P
         n_fits,
         slots,
         flops / flop_rate(),
-        worker_memory=max(block + (3 * n_grams + bool(n_grams)) * square, working),
-        solve_memory=(2 * n_grams + 5) * square if route else 0,
-        driver_memory=max((4 * n_grams + 5) * square if n_grams else 0, working) + 100 * p,
+        worker_memory=max(task_memory(matrix, n_grams) + runs, working),
+        solve_memory=solve_memory(matrix, n_grams),
+        driver_memory=max(2 * solve_memory(matrix, n_grams), working) + 150 * p,
     )
+
+
+def task_memory(matrix: Matrix, n_grams: int) -> int:
+    """Four copies of a block, and Gram matrices: its own, and those that wait to be summed."""
+    block = 8 * matrix.n_samples * max(block.n_features for block in matrix.blocks)
+    return 4 * block + 6 * n_grams * _square(matrix)
+
+
+def solve_memory(matrix: Matrix, n_grams: int) -> int:
+    return (2 * n_grams + 5) * _square(matrix) if n_grams else 0
+
+
+def _square(matrix: Matrix) -> int:
+    return 8 * min(matrix.n_samples, matrix.n_features) ** 2
 
 
 def _path_flops(n: int, p: int, alpha: float, n_lambdas: int) -> float:

@@ -21,6 +21,7 @@ from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.fitting.grouping import Statistic
 from gren_dist.progress import Progress
 from gren_dist.store.importer import open_data
+from gren_dist.store.names import release_memory
 from gren_dist.store.options import ReadOptions
 from gren_dist.store.tables import Table, read_table
 from gren_dist.store.zarr_store import is_store
@@ -115,7 +116,11 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
         structure = Structure(
             given.family, codata, start, fixed, given.intercept, given.standardize
         )
-        yield make_study(data, observations, structure, notes), table
+        study = make_study(data, observations, structure, notes)
+        # The annotation can be millions of rows, and the fit needs only its codes.
+        del annotation, codata, structure
+        release_memory()
+        yield study, table
 
 
 def _covariate(table: Table, name: str, given: Namespace) -> "pd.Series[Any]":

@@ -66,7 +66,12 @@ class DaskEngine(Engine):
         security = client_security(options)
         try:
             client = Client(
-                target, timeout=options.timeout, security=security, set_as_default=False
+                target,
+                timeout=options.timeout,
+                security=security,
+                set_as_default=False,
+                # Only our own workers are sure to be reachable from here.
+                direct_to_workers=not self.remote,
             )
         except (OSError, ValueError) as error:
             if security is not None:

@@ -69,6 +69,12 @@ def check_names(names: pd.Index, what: str, source: str) -> None:
         raise InputError(
             f"{source} has duplicate {what}s ({listing(repeated)}); rename or remove the repeats."
         )
+    release_memory()
+
+
+def release_memory() -> None:
+    """Arrow keeps what it has freed, which after hashing millions of names is hundreds of MB."""
+    pa.default_memory_pool().release_unused()
 
 
 def is_among(names: pd.Index, known: pd.Index) -> Any:

@@ -56,7 +56,7 @@ def _local(description: Description, options: EngineOptions) -> Iterator[Engine]
     }
     with (
         local_cluster(workers, **settings) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        Client(cluster, set_as_default=False, direct_to_workers=True) as client,
         DaskEngine(replace(options, engine=client)) as engine,
     ):
         engine.remote = False
