@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 import s3fs
+from moto.moto_api._internal.models import moto_api_backend
 from moto.server import ThreadedMotoServer
 
 SECRET = "made-up-secret"
@@ -36,3 +37,5 @@ def s3_server():
         yield files
     s3fs.S3FileSystem.clear_instance_cache()
     server.stop()
+    # The buckets live in this process, and would outlast the server.
+    moto_api_backend.reset()
