@@ -1,4 +1,4 @@
-"""What a run will take, before it starts. The constants come from `make bench`."""
+"""What a run will take, before it starts. The constants are rough, and come from profiles."""
 
 import time
 from collections.abc import Sequence
