@@ -14,8 +14,8 @@ from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Fit, Recipe, fit
 from gren_dist.fitting.lambda_search import Search, search_lambda
 from gren_dist.fitting.runner import Runner
-from gren_dist.fitting.steps import Failure, Job
-from gren_dist.fitting.working_set import working_memory
+from gren_dist.fitting.steps import Failure, Footprint, Job
+from gren_dist.fitting.working_set import net_footprint
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Batch:
     def run(self, label: str, orders: Sequence[Order]) -> Iterator[tuple[int, Fit]]:
         """The fits that succeed, with their positions, as they arrive."""
         searches, jobs, places = self._search(orders), [], []
+        footprints: dict[int, Footprint] = {}
         self.n_fits += len(orders)
         for index, order in enumerate(orders):
             recipe, samples = order.recipe, order.study.samples
@@ -59,8 +60,9 @@ class Batch:
                     self.failures.append((order.key, search.error))
                     continue
                 recipe = replace(recipe, method=replace(recipe.method, lam=search.best))
-            memory = recipe.memory(len(samples), samples.n_features)
-            jobs.append(Job(order.key, fit, (samples, order.split, recipe), memory))
+            if (shared := id(order.recipe)) not in footprints:
+                footprints[shared] = recipe.footprint(len(samples), samples.n_features)
+            jobs.append(Job(order.key, fit, (samples, order.split, recipe), footprints[shared]))
             places.append(index)
         for at, outcome in self.runner.fan_out(label, jobs):
             order = orders[places[at]]
@@ -77,8 +79,9 @@ class Batch:
         jobs = []
         for key, order in needed.items():
             samples, method = order.study.samples, order.recipe.method
-            memory = method.lambda_folds * working_memory(len(samples), samples.n_features)
-            jobs.append(Job(key, search_lambda, (samples, order.split, method), memory))
+            fold = net_footprint(len(samples), samples.n_features, method.alpha)
+            arguments = (samples, order.split, method)
+            jobs.append(Job(key, search_lambda, arguments, fold * method.lambda_folds))
         outcomes = self.runner.fan_out("Choosing lambda", jobs) if jobs else ()
         return {jobs[at].key: outcome for at, outcome in outcomes}
 

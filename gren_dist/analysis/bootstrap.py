@@ -44,16 +44,17 @@ def stability(
         raise InputError("Ridge selects every feature every time; use an alpha above 0.")
     studies = [study, study.only(())] if study.partitions else [study]
     candidates = [make_candidate(each, method, [size]) for each in studies]
+    recipes = [candidate.recipe(coefficients=True) for candidate in candidates]
     streams = (
         np.random.default_rng([method.seed, BOOTSTRAP_STREAM, at]) for at in range(resamples)
     )
     orders = [
-        Order(f"resample {number}", c.label, split, c.study, c.recipe(coefficients=True))
+        Order(f"resample {number}", c.label, split, c.study, recipe)
         for number, split in enumerate(map(study.samples.bootstrap, streams), 1)
-        for c in candidates
+        for c, recipe in zip(candidates, recipes, strict=True)
     ]
     chosen: dict[str, dict[int, Integers]] = {candidate.name: {} for candidate in candidates}
-    work = [(candidate.recipe(True), resamples) for candidate in candidates]
+    work = [(recipe, resamples) for recipe in recipes]
     with open_runner(study, execution, work, {"settings": (method, size)}) as runner:
         batch = Batch(runner)
         for index, found in batch.run("Resampling", orders):

@@ -8,16 +8,14 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Literal
 
-from dask.utils import format_bytes
-
-from gren_dist.analysis.planning import solve_memory, task_memory
+from gren_dist.analysis.planning import amount, solve_memory, task_memory
 from gren_dist.engines.base import Engine
 from gren_dist.engines.clusters.description import read_description
 from gren_dist.engines.machine import blas
 from gren_dist.engines.options import EngineOptions, open_engine
 from gren_dist.engines.survey import Site, survey
 from gren_dist.errors import EngineError, GrenError, listing
-from gren_dist.fitting.multipliers import choose_route
+from gren_dist.fitting.multipliers import multiplier_footprint
 from gren_dist.store.matrix import BLOCK_VALUES, Matrix
 from gren_dist.store.zarr_store import Store, open_store
 
@@ -151,9 +149,8 @@ def memory_needed(matrix: Matrix | None, threads: int, cells: int) -> int:
     """For a worker with so many threads or, with none, for the process that solves."""
     if matrix is None:
         return BASE_BYTES + threads * 4 * 8 * BLOCK_VALUES
-    route = choose_route(matrix.n_samples, matrix.n_features, cells)
-    n_grams = cells if route == "cell_grams" else 1
-    return BASE_BYTES + (threads * task_memory(matrix, n_grams) or solve_memory(matrix, n_grams))
+    footprint = multiplier_footprint(matrix.n_samples, matrix.n_features, cells)
+    return BASE_BYTES + (threads * task_memory(matrix, footprint) or solve_memory(matrix, cells))
 
 
 def _memory(sites: list[Site], matrix: Matrix | None) -> Finding:
@@ -166,7 +163,7 @@ def _memory(sites: list[Site], matrix: Matrix | None) -> Finding:
 
     for cells in (1, USUAL_CELLS):
         site, need = tightest(cells)
-        amounts = f"{site.name} has {format_bytes(has(site))} and needs about {format_bytes(need)}"
+        amounts = f"{site.name} has {amount(has(site))} and needs about {amount(need)}"
         if need > has(site):
             remedy = "give it more" + (", or fewer cores" if site.threads else "")
             if cells == 1:

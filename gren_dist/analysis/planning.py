@@ -14,9 +14,10 @@ from gren_dist.engines.machine import blas
 from gren_dist.errors import InputError
 from gren_dist.fitting.fit import Recipe
 from gren_dist.fitting.grouping import count_cells
-from gren_dist.fitting.multipliers import Route, choose_route
+from gren_dist.fitting.multipliers import Route, choose_route, multiplier_footprint
 from gren_dist.fitting.passes import SAMPLE_RUN_BYTES
-from gren_dist.fitting.working_set import working_memory
+from gren_dist.fitting.steps import Footprint
+from gren_dist.fitting.working_set import net_footprint, usual_members
 from gren_dist.model.linalg import add_gram
 from gren_dist.store.matrix import Matrix
 
@@ -30,6 +31,8 @@ FLOPS_PER_VALUE = 80
 FLOPS_PER_PATH_VALUE = 12_000
 #: Passes to fill and check a working set.
 SCREENS = 4
+#: For a feature's name and co-data, while they are read and matched.
+BYTES_PER_NAME = 100
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,15 @@ class Plan:
         """Refuse what cannot fit."""
         smaller = "use fewer partitions or groups" if self.n_cells > 1 else "use fewer samples"
         if self.worker_memory + cache / capacity.slots > capacity.memory:
-            cached = f" and {size(cache / capacity.slots)} of --cache" if cache else ""
+            cached = f" and {amount(cache / capacity.slots)} of --cache" if cache else ""
             raise InputError(
-                f"Each worker thread needs about {size(self.worker_memory)}{cached}, but has "
-                f"{size(capacity.memory)}; use fewer threads with more memory each, or {smaller}."
+                f"Each worker thread needs about {amount(self.worker_memory)}{cached}, but has "
+                f"{amount(capacity.memory)}; use fewer threads with more memory each, or {smaller}."
             )
         if self.driver_memory > (available := psutil.virtual_memory().available):
             raise InputError(
-                f"This process needs about {size(self.driver_memory)} of memory, but "
-                f"{size(available)} is free; run it on a larger machine, or {smaller}."
+                f"This process needs about {amount(self.driver_memory)} of memory, but "
+                f"{amount(available)} is free; run it on a larger machine, or {smaller}."
             )
 
 
@@ -73,9 +76,10 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> P
     m, n_fits = min(n, p), sum(count for _, count in work)
     spread = serial = 0.0
     searches: dict[float, float] = {}
-    n_cells, route, n_grams = 1, None, 0
+    n_cells, route, largest, working = 1, None, Footprint(), 0
     for recipe, count in work:
-        method = recipe.method
+        method, net = recipe.method, net_footprint(n, p, recipe.method.alpha)
+        largest, working = largest.then(net), max(working, net.held)
         if recipe.needs_search:
             cost = count * method.lambda_folds * _path_flops(n, p, method.alpha, method.n_lambdas)
             searches[method.alpha] = max(searches.get(method.alpha, 0), cost)
@@ -88,12 +92,10 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> P
             serial += count * rounds * EVALUATIONS * 2 * m**3
             if cells >= n_cells:
                 n_cells, route = cells, way
-            n_grams = max(n_grams, cells if way == "cell_grams" else 1)
-        elif method.alpha == 0:
-            n_grams = max(n_grams, 1)
+            largest = largest.then(multiplier_footprint(n, p, cells))
+
     flops = (spread + sum(searches.values())) / slots + serial / min(slots, n_fits)
 
-    working = working_memory(n, p)
     runs = 2 * min(SAMPLE_RUN_BYTES, matrix.nbytes) if route == "feature_space" else 0
     return Plan(
         n,
@@ -103,31 +105,28 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> P
         n_fits,
         slots,
         flops / flop_rate(),
-        worker_memory=max(task_memory(matrix, n_grams) + runs, working),
-        solve_memory=solve_memory(matrix, n_grams),
-        driver_memory=max(2 * solve_memory(matrix, n_grams), working) + 150 * p,
+        worker_memory=max(task_memory(matrix, largest) + runs, working),
+        solve_memory=solve_memory(matrix, n_cells) if route else 0,
+        driver_memory=largest.held + BYTES_PER_NAME * p,
     )
 
 
-def task_memory(matrix: Matrix, n_grams: int) -> int:
-    """Four copies of a block, and Gram matrices: its own, and those that wait to be summed."""
+def task_memory(matrix: Matrix, footprint: Footprint) -> int:
+    """Four copies of a block, and what the fit adds."""
     block = 8 * matrix.n_samples * max(block.n_features for block in matrix.blocks)
-    return 4 * block + 6 * n_grams * _square(matrix)
+    return 4 * block + footprint.in_pass
 
 
-def solve_memory(matrix: Matrix, n_grams: int) -> int:
-    return (2 * n_grams + 5) * _square(matrix) if n_grams else 0
-
-
-def _square(matrix: Matrix) -> int:
-    return 8 * min(matrix.n_samples, matrix.n_features) ** 2
+def solve_memory(matrix: Matrix, n_cells: int) -> int:
+    n, p = matrix.n_samples, matrix.n_features
+    n_grams = n_cells if choose_route(n, p, n_cells) == "cell_grams" else 1
+    return (2 * n_grams + 5) * 8 * min(n, p) ** 2
 
 
 def _path_flops(n: int, p: int, alpha: float, n_lambdas: int) -> float:
     if alpha == 0 and p > n:
         return n * p * (n + 2 * FLOPS_PER_VALUE) + 4.0 * n_lambdas * n**3
-    # The working set holds several times n features, and more as α falls.
-    members = min(p, 10 * n * max(0.5 / max(alpha, 1e-3), 1) ** 0.7)
+    members = usual_members(n, p, alpha)
     return float(
         SCREENS * n * p * FLOPS_PER_VALUE + FLOPS_PER_PATH_VALUE * n * members * n_lambdas / 100
     )
@@ -145,7 +144,7 @@ def flop_rate() -> float:
     return rows.size * len(gram) / best
 
 
-def size(count: float) -> str:
+def amount(count: float) -> str:
     """Bytes for a message."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):.0f} MB"
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gren_dist.analysis.bootstrap import Stability
 from gren_dist.analysis.permutation import Permutation
-from gren_dist.analysis.planning import Plan, duration, size
+from gren_dist.analysis.planning import Plan, amount, duration
 from gren_dist.analysis.results import Result, records
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.trained import Model
@@ -60,7 +60,7 @@ def show_plan(plan: Plan, as_json: bool) -> None:
         "a Dask scheduler": plan.solve_memory,
     }
     for where, count in needs.items():
-        click.echo(f"  {where:<20}{size(count):>10}")
+        click.echo(f"  {where:<20}{amount(count):>10}")
 
 
 def _as_json(result: Result) -> dict[str, Any]:

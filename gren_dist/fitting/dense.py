@@ -15,9 +15,8 @@ from gren_dist.errors import FitError, InputError
 from gren_dist.fitting.cohort import Cohort
 from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.models import Coefficients, Models
-from gren_dist.fitting.moments import Columns
 from gren_dist.fitting.settings import Wanted
-from gren_dist.fitting.steps import Kernel, Piece, Steps, scan, task
+from gren_dist.fitting.steps import Itemwise, Kernel, Piece, Steps, scan, task
 from gren_dist.model.elastic_net import degrees_of_freedom, fit_unpenalized
 from gren_dist.model.kernel_ridge import fit_kernel_ridge
 from gren_dist.model.linalg import add_gram
@@ -77,7 +76,7 @@ class FindActive(Kernel[Active]):
 
 
 @dataclass(frozen=True)
-class Pulls(Columns):
+class Pulls(Itemwise):
     """Each feature's scale, and then xᵀr for each of the residuals."""
 
     scaling: Scaling

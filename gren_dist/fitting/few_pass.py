@@ -91,10 +91,8 @@ class UpdateSpreads(Kernel[Update]):
         # The Gram products need the features in the order of their cells, and it is cheapest to
         # sort them while they are still in their source's type.
         order, prior = np.argsort(piece.along[0], kind="stable"), self.prior
-        (cells, spread), scaled = (
-            (each[order] for each in piece.along),
-            self.scaling(piece.values[order]),
-        )
+        cells, spread = (array[order] for array in piece.along)
+        scaled = self.scaling(piece.values[order])
         w = self.w[cells]
         h = w * prior.precision(spread)
         q, r = self.woodbury.moments(scaled.centered.copy(), scaled.factor)

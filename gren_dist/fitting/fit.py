@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from gren_dist.arrays import Floats, Integers
 from gren_dist.fitting.cohort import Cohort, Samples, Split
-from gren_dist.fitting.grouping import Coded, Multipliers, group_features
+from gren_dist.fitting.grouping import Coded, Multipliers, count_cells, group_features
 from gren_dist.fitting.lambda_search import Search, path_lambdas, search_lambda
 from gren_dist.fitting.models import Models
 from gren_dist.fitting.multipliers import (
@@ -14,10 +12,11 @@ from gren_dist.fitting.multipliers import (
     FeaturePosteriors,
     estimate_multipliers,
     feature_posteriors,
+    multiplier_footprint,
 )
 from gren_dist.fitting.settings import Method, Wanted
-from gren_dist.fitting.steps import Steps
-from gren_dist.fitting.working_set import elastic_net, working_memory
+from gren_dist.fitting.steps import Footprint, Steps
+from gren_dist.fitting.working_set import elastic_net, net_footprint
 from gren_dist.model.likelihood import Gaussian
 from gren_dist.model.unpenalized import Unpenalized
 
@@ -53,13 +52,13 @@ class Recipe:
         """A model of a given size finds its own λ, so only the other parts need one."""
         return self.method.lam is None and (self.variational or self.outputs.at_lambda)
 
-    def memory(self, n_samples: int, n_features: int) -> int:
-        """Roughly the bytes that the fit holds between passes."""
+    def footprint(self, n_samples: int, n_features: int) -> Footprint:
+        """Apart from the search for λ, whose folds are jobs of their own."""
+        net = net_footprint(n_samples, n_features, self.method.alpha)
         if not self.variational:
-            return working_memory(n_samples, n_features)
-        n_cells = np.prod([float(p.term.membership.shape[0]) for p in self.partitions])
-        grams = min(8 * n_cells * min(n_samples, n_features) ** 2, 2**28)
-        return max(working_memory(n_samples, n_features), int(4 * grams) + 48 * n_features)
+            return net
+        n_cells = count_cells(self.partitions, n_features)
+        return net.then(multiplier_footprint(n_samples, n_features, n_cells))
 
 
 @dataclass(frozen=True)

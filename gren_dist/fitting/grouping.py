@@ -9,8 +9,7 @@ import numpy as np
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.fitting.cohort import Cohort
-from gren_dist.fitting.moments import Columns
-from gren_dist.fitting.steps import Piece, Steps, scan
+from gren_dist.fitting.steps import Itemwise, Piece, Steps, scan
 from gren_dist.model.design import Term
 from gren_dist.model.ranks import quantile_bins
 from gren_dist.model.scaling import Scaling
@@ -69,7 +68,7 @@ class Grouping:
 
 
 @dataclass(frozen=True)
-class Summarize(Columns):
+class Summarize(Itemwise):
     scaling: Scaling
     statistic: Statistic
 

@@ -20,6 +20,10 @@ from gren_dist.model.likelihood import Parabola
 MEMORY_VALUES = 2**25
 
 
+def remembered_steps(n_variables: int) -> int:
+    return min(max(MEMORY_VALUES // (2 * n_variables), 5), 30)
+
+
 def joint(
     moments: Callable[[str, Cohort, Floats, Parabola], Steps[Moments]], setup: Setup, passes: int
 ) -> Steps[FixedPoint]:
@@ -30,7 +34,7 @@ def joint(
     lower = np.concatenate(
         [design.lower, np.zeros(cuts[1] - cuts[0]), np.full(len(cells), -np.inf)]
     )
-    ascent = Ascent(start, lower, depth=min(max(MEMORY_VALUES // (2 * len(start)), 5), 30))
+    ascent = Ascent(start, lower, depth=remembered_steps(len(start)))
     # A constant feature keeps its prior, for which w·d = 1, but is not among its cell's size.
     constant = np.bincount(cells, minlength=n_cells) - design.sizes
 

@@ -9,7 +9,7 @@ from gren_dist.fitting.cohort import Cohort, Samples, Split
 from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.settings import Method, Wanted
 from gren_dist.fitting.steps import Job, Steps, fork
-from gren_dist.fitting.working_set import elastic_net, strongest, working_memory
+from gren_dist.fitting.working_set import elastic_net, net_footprint, strongest
 from gren_dist.model.path import lambda_grid
 
 
@@ -40,15 +40,15 @@ def search_lambda(samples: Samples, split: Split, method: Method) -> Steps[Searc
         folds = samples.folds(split, method.lambda_folds, np.random.default_rng([method.seed, 0]))
     else:
         folds = split.by_label(samples.lambda_folds)
-    return (yield from cross_validate(samples, split, folds, method.alpha, lambdas))
+    return (yield from _cross_validate(samples, split, folds, method.alpha, lambdas))
 
 
-def cross_validate(
+def _cross_validate(
     samples: Samples, split: Split, folds: list[Split], alpha: float, lambdas: Floats
 ) -> Steps[Search]:
-    memory = working_memory(len(samples), samples.n_features)
+    footprint = net_footprint(len(samples), samples.n_features, alpha)
     jobs = [
-        Job(f"lambda-fold-{number}", _predict_fold, (samples, fold, alpha, lambdas), memory)
+        Job(f"lambda-fold-{number}", _predict_fold, (samples, fold, alpha, lambdas), footprint)
         for number, fold in enumerate(folds)
     ]
     predictions: list[Floats] = yield from fork("Choosing lambda", jobs)

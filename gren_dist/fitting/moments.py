@@ -6,7 +6,7 @@ import numpy as np
 
 from gren_dist.arrays import Floats
 from gren_dist.fitting.cohort import Cohort
-from gren_dist.fitting.steps import Kernel, Piece, Steps, scan, scan_samples, solve
+from gren_dist.fitting.steps import Itemwise, Kernel, Piece, Steps, scan, scan_samples, solve
 from gren_dist.fitting.variational import Grams
 from gren_dist.model.feature_space import Normal, normal_equations
 from gren_dist.model.likelihood import Parabola
@@ -26,15 +26,8 @@ class Moments:
     posterior: Woodbury | Normal
 
 
-class Columns(Kernel[list[Floats]]):
-    """A kernel that gives a few numbers for each item of its axis, as rows of an array."""
-
-    def merge(self, first: list[Floats], second: list[Floats]) -> list[Floats]:
-        return first + second
-
-
 @dataclass(frozen=True)
-class Scales(Columns):
+class Scales(Itemwise):
     scaling: Scaling
 
     def __call__(self, piece: Piece) -> list[Floats]:
@@ -43,7 +36,7 @@ class Scales(Columns):
 
 
 @dataclass(frozen=True)
-class FeaturePosterior(Columns):
+class FeaturePosterior(Itemwise):
     """Each feature's posterior mean and variance. Along the features come their precisions."""
 
     scaling: Scaling
@@ -99,7 +92,7 @@ class NormalEquations(Kernel[tuple[Floats, Floats]]):
 
 
 @dataclass(frozen=True)
-class SamplePosterior(Columns):
+class SamplePosterior(Itemwise):
     rows: _Rows
     normal: Normal
 

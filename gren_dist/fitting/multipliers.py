@@ -12,7 +12,7 @@ from gren_dist.errors import InputError
 from gren_dist.fitting.cohort import Cohort
 from gren_dist.fitting.few_pass import few_pass
 from gren_dist.fitting.grouping import Grouping
-from gren_dist.fitting.joint import joint
+from gren_dist.fitting.joint import joint, remembered_steps
 from gren_dist.fitting.moments import (
     FeaturePosterior,
     feature_scale,
@@ -20,7 +20,7 @@ from gren_dist.fitting.moments import (
     in_sample_space,
 )
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Steps, scan
+from gren_dist.fitting.steps import Footprint, Steps, scan
 from gren_dist.fitting.variational import FixedPoint, Grams, Pass, Setup
 from gren_dist.model.design import Design, Term
 from gren_dist.model.feature_space import Normal
@@ -81,6 +81,15 @@ def choose_route(n_samples: int, n_features: int, n_cells: int) -> Route:
     return "cell_grams" if affordable or n_cells <= 4 else "one_gram"
 
 
+def multiplier_footprint(n_samples: int, n_features: int, n_cells: int) -> Footprint:
+    """Gram matrices, in a pass those that wait to be summed too, and a few numbers a feature."""
+    square = 8 * min(n_samples, n_features) ** 2
+    if choose_route(n_samples, n_features, n_cells) == "cell_grams":
+        return Footprint((8 * n_cells + 8) * square + 64 * n_features, (6 * n_cells + 2) * square)
+    vectors = 2 * remembered_steps(n_features) + 20
+    return Footprint(12 * square + 8 * vectors * n_features, 8 * square)
+
+
 def estimate_multipliers(
     cohort: Cohort, grouping: Grouping, method: Method, lam: float
 ) -> Steps[tuple[Estimate, FixedPoint]]:
@@ -96,10 +105,8 @@ def estimate_multipliers(
     elif route == "one_gram":
         iterate, passes = partial(joint, in_sample_space), 1
     else:
-        iterate, passes = (
-            partial(joint, partial(in_feature_space, (yield from feature_scale(cohort)))),
-            2,
-        )
+        scale = yield from feature_scale(cohort)
+        iterate, passes = partial(joint, partial(in_feature_space, scale)), 2
 
     prior = Prior.matching(cohort.likelihood, method.alpha, lam)
     cap = cohort.likelihood.variance_cap / totals.variance.sum()
@@ -149,10 +156,8 @@ def _prepare_shrinkage(
         profiles = group_profiles(design, end.trace[-1].logs, end.freedom, setup.cohort.size)
         if given is True:
             spreads = likeliest_spread(design, profiles)
-        rough, passes = (
-            replace(rough, start=highest_peaks(free.shrunken(spreads), profiles)),
-            end.passes,
-        )
+        rough = replace(rough, start=highest_peaks(free.shrunken(spreads), profiles))
+        passes = end.passes
         if np.allclose(spreads, before, rtol=0.1):
             break
     return spreads, rough.start, passes

@@ -61,18 +61,19 @@ class Passes:
         return parts
 
     def run(self, scans: Sequence[Scan], report: Callable[[int, int], None]) -> list[Any]:
-        """The answers to scans along one axis."""
+        """The answers to scans that have the same axis and stride."""
         engine, kernels = self._engine, tuple(scan.kernel for scan in scans)
         by_features = scans[0].axis == "features"
         spans = self._feature_spans() if by_features else self._sample_spans()
         shared = engine.share(kernels) if len(spans) > 1 else kernels
         parts = self.parts([span[:2] for span in spans])
-        function = scan_blocks if by_features else scan_samples
+        function = scan_blocks if by_features else scan_run
 
         def leaves() -> Iterator[Order[Node]]:
             for index, (part, (*_, start, stop)) in enumerate(zip(parts, spans, strict=True)):
                 along = tuple(tuple(array[start:stop] for array in scan.along) for scan in scans)
-                yield (0, index), function, (part, shared, along, start, stop)
+                extent = scans[0].stride if by_features else stop
+                yield (0, index), function, (part, shared, along, start, extent)
 
         widths = [len(spans)]
         while widths[-1] > FAN_IN:
@@ -119,13 +120,14 @@ def load(part: Matrix) -> Matrix:
 
 
 def scan_blocks(
-    part: Matrix, kernels: Sequence[Kernel[Any]], along: Along, start: int, stop: int
+    part: Matrix, kernels: Sequence[Kernel[Any]], along: Along, start: int, stride: int
 ) -> list[Any]:
-    pieces = ((part.read(index), slice(*ends)) for index, ends in enumerate(pairwise(part.starts)))
+    indices = range(0, len(part.blocks), stride)
+    pieces = ((part.read(at), slice(*part.starts[at : at + 2])) for at in indices)
     return _accumulate(pieces, kernels, along, start)
 
 
-def scan_samples(
+def scan_run(
     matrix: Matrix, kernels: Sequence[Kernel[Any]], along: Along, start: int, stop: int
 ) -> list[Any]:
     # Blocks hold all samples, so each of these tasks reads them all and keeps its own run.
@@ -141,8 +143,9 @@ def _accumulate(
 ) -> list[Any]:
     totals: list[Any] = [None] * len(kernels)
     for values, cut in pieces:
+        common = Piece(values, start + int(cut.start), ())
         for at, (kernel, total) in enumerate(zip(kernels, totals, strict=True)):
-            piece = Piece(values, start + int(cut.start), tuple(array[cut] for array in along[at]))
+            piece = replace(common, along=tuple(array[cut] for array in along[at]))
             if total is None:
                 totals[at] = attempt(kernel, piece)
             elif not isinstance(total, Failure):

@@ -19,6 +19,8 @@ Shape = Literal["auto", "tasks", "together"]
 
 #: A task may use this share of its memory for the matrix, and as much for the fits' own arrays.
 MEMORY_SHARE = 0.25
+#: Fits that advance together may use this share of the driver's free memory, and of each task's.
+TOGETHER_SHARE = 0.5
 #: Beyond this many fits to a read, the read costs nothing beside the arithmetic.
 MAX_TOGETHER = 256
 
@@ -51,9 +53,11 @@ class Runner:
             raise result.error
         return result
 
-    def fan_out(self, label: str, jobs: Sequence[Job[T]]) -> Iterator[tuple[int, T | Failure]]:
+    def fan_out(
+        self, label: str, jobs: Sequence[Job[T]], together: bool = False
+    ) -> Iterator[tuple[int, T | Failure]]:
         """Each job's position and outcome, as they arrive. A failure does not stop the rest."""
-        run = self._as_tasks if self._prefers_tasks(jobs) else self._together
+        run = self._as_tasks if not together and self._prefers_tasks(jobs) else self._together
         self._progress(label, 0, len(jobs))
         for done, outcome in enumerate(self._outcomes(jobs, run, label), 1):
             self._progress(label, done, len(jobs))
@@ -80,7 +84,7 @@ class Runner:
         if self._shape != "auto":
             return self._shape == "tasks"
         capacity = self._engine.capacity()
-        need = max(self._matrix.nbytes, *(job.memory for job in jobs), 0)
+        need = max(self._matrix.nbytes, *(job.footprint.held for job in jobs), 0)
         # With fewer jobs than slots, splitting by blocks may keep more workers busy.
         busy = len(jobs) >= min(capacity.slots, len(self._matrix.blocks))
         return busy and need <= MEMORY_SHARE * capacity.memory
@@ -97,16 +101,12 @@ class Runner:
         self, jobs: Iterable[tuple[int, Job[T]]], label: str
     ) -> Iterator[tuple[int, Any]]:
         waiting = list(jobs)[::-1]
-        budget = MEMORY_SHARE * min(
-            psutil.virtual_memory().available, 2 * self._engine.capacity().memory
-        )
+        driver, task = psutil.virtual_memory().available, self._engine.capacity().memory
         active: list[_Fit] = []
         while waiting or active:
             while waiting and len(active) < MAX_TOGETHER:
-                if (
-                    active
-                    and sum(fit.job.memory for fit in active) + waiting[-1][1].memory > budget
-                ):
+                need = sum((fit.job.footprint for fit in active), waiting[-1][1].footprint)
+                if active and max(need.held / driver, need.in_pass / task) > TOGETHER_SHARE:
                     break
                 active.append(_Fit(*waiting.pop(), self._journal))
             if asking := [fit for fit in active if fit.request is not None]:
@@ -142,7 +142,9 @@ class Runner:
             for parent, fork in zip(parents, forks, strict=True)
             for job in fork.jobs
         ]
-        outcomes = dict(self.fan_out(forks[0].label, jobs))
+        # With one slot, tasks would only give up sharing their reads.
+        alone = self._shape == "auto" and self._engine.capacity().slots == 1
+        outcomes = dict(self.fan_out(forks[0].label, jobs, together=alone))
         in_order = (outcomes.pop(index) for index in range(len(jobs)))
         for fork in forks:
             results = [next(in_order) for _ in fork.jobs]
@@ -180,13 +182,13 @@ class _Fit:
             self.request, self.outcome = None, step
 
 
-def _turn(request: Request | None) -> int:
+def _turn(request: Request | None) -> tuple[int, int]:
     match request:
         case Call():
-            return int(request.central)
+            return 0, request.central
         case Scan():
-            return 3 + (request.axis == "samples")
-    return 2
+            return 2 + (request.axis == "samples"), -request.stride
+    return 1, 0
 
 
 def run_call(call: Call) -> object:

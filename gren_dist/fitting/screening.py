@@ -1,110 +1,112 @@
 """The pass that checks the optimality conditions for every feature, and fetches the violators."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gren_dist.arrays import Flags, Floats, Integers, Values
-from gren_dist.fitting.steps import Kernel, Piece
-from gren_dist.model.scaling import Scaling
+from gren_dist.fitting.steps import Itemwise, Kernel, Piece, Steps, scan
+from gren_dist.model.sieve import Sieve, round_block
 
-#: Along a path, only one residual in this many is multiplied with every feature.
-ANCHOR_SPACING = 8
+#: A matrix of this many values is read by many tasks, and each would send back its own best
+#: features. A pilot over one block in so many finds a floor that only a few lists' worth exceed.
+PILOT_VALUES = 2**26
+PILOT_STRIDE = 32
+PILOT_LISTS = 3
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Shortlist:
     """Features with their scores and raw values, the best first."""
 
     features: Integers
     scores: Floats
     values: Values
 
-    def take(self, which: Flags) -> "Candidates":
-        return Candidates(self.features[which], self.scores[which], self.values[which])
+    def __len__(self) -> int:
+        return len(self.features)
+
+    def take(self, which: Flags | Integers) -> "Shortlist":
+        return Shortlist(self.features[which], self.scores[which], self.values[which])
 
     @classmethod
-    def best(cls, parts: list["Candidates"], limit: int) -> "Candidates":
-        features = np.concatenate([part.features for part in parts])
-        scores = np.concatenate([part.scores for part in parts])
-        keep = np.lexsort((features, -scores))[:limit]
-        return cls(features[keep], scores[keep], np.vstack([part.values for part in parts])[keep])
+    def joined(cls, parts: list["Shortlist"]) -> "Shortlist":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def best(self, limit: int) -> "Shortlist":
+        return self.take(np.lexsort((self.features, -self.scores))[:limit])
 
 
 @dataclass(frozen=True)
-class Residuals:
-    """Rows r, and a cheap upper bound on max |xᵀr| for a path of them.
-
-    A row that lies between two anchors is a mix of them plus a remainder e. So |xᵀr| is at most
-    the larger of the anchors' plus ‖x‖‖e‖, and `slack` holds each gap's largest ‖e‖.
-    """
-
-    rows: Floats
-    anchors: Floats
-    slack: Floats
-
-    @classmethod
-    def along(cls, rows: Floats, weights: Floats) -> "Residuals":
-        if len(rows) <= 2 * ANCHOR_SPACING:
-            return cls(rows, rows, np.empty(0))
-        places = [*range(0, len(rows) - 1, ANCHOR_SPACING), len(rows) - 1]
-        whitened = rows * np.sqrt(weights.sum() / weights)
-        slack = []
-        for first, last in pairwise(places):
-            offsets = whitened[first : last + 1] - whitened[first]
-            chord = offsets[-1]
-            share = np.clip(offsets @ chord / max(chord @ chord, 1e-300), 0, 1)
-            slack.append(np.linalg.norm(offsets - np.outer(share, chord), axis=1).max())
-        return cls(rows, rows[places], np.array(slack))
-
-    def pull(self, x: Floats, rms: Floats, floor: Floats) -> Floats:
-        """max |xᵀr| for each feature: exact wherever it exceeds `floor`, and below it elsewhere."""
-        at_anchors = np.abs(self.anchors @ x.T)
-        if not self.slack.size:
-            return np.asarray(at_anchors.max(axis=0))
-        in_gaps = np.maximum(at_anchors[:-1], at_anchors[1:]) + np.outer(self.slack, rms)
-        pull: Floats = in_gaps.max(axis=0)
-        doubtful = np.flatnonzero(pull > floor)
-        pull[doubtful] = np.abs(self.rows @ x[doubtful].T).max(axis=0)
-        return pull
-
-
-@dataclass(frozen=True)
-class Screen(Kernel[list[Candidates]]):
+class Screen(Kernel[list[Shortlist]]):
     """The `limit` features that score highest above `floor`, leaving out the sorted `known`.
 
     A score is max |xᵀr| / √w for the standardised x. Along the features come their cells.
     """
 
-    scaling: Scaling
+    sieve: Sieve
     w: Floats
-    residuals: Residuals
+    residuals: Floats
     known: Integers
     floor: float
     limit: int
 
-    def __call__(self, piece: Piece) -> list[Candidates]:
-        return [self._above(self.floor, piece)]
+    def __call__(self, piece: Piece) -> list[Shortlist]:
+        return [self.above(self.floor, piece).best(self.limit)]
 
-    def add(self, total: list[Candidates], piece: Piece) -> list[Candidates]:
+    def add(self, total: list[Shortlist], piece: Piece) -> list[Shortlist]:
         # Once the list is full, only a better feature is worth copying.
-        full = len(total[0].scores) == self.limit
-        return self.merge(total, [self._above(total[0].scores[-1] if full else self.floor, piece)])
+        floor = total[0].scores[-1] if len(total[0]) == self.limit else self.floor
+        return self.merge(total, [self.above(floor, piece)])
 
-    def merge(self, first: list[Candidates], second: list[Candidates]) -> list[Candidates]:
-        parts = first + second
-        crowded = sum(len(part.scores) for part in parts) > 2 * self.limit
-        return [Candidates.best(parts, self.limit)] if crowded else parts
+    def merge(self, first: list[Shortlist], second: list[Shortlist]) -> list[Shortlist]:
+        parts = first + [part for part in second if len(part)]
+        crowded = sum(map(len, parts)) > 2 * self.limit
+        return [Shortlist.joined(parts).best(self.limit)] if crowded else parts
 
-    def _above(self, floor: float, piece: Piece) -> Candidates:
-        scaled = self.scaling(piece.values)
-        factor = scaled.factor / np.sqrt(self.w[piece.along[0]])
-        first, last = np.searchsorted(self.known, [piece.start, piece.start + len(factor)])
-        factor[self.known[first:last] - piece.start] = 0
-        needed = np.divide(floor, factor, out=np.full_like(factor, np.inf), where=factor > 0)
-        rms = np.hypot(scaled.sd, scaled.mean - scaled.center)
-        scores = self.residuals.pull(scaled.centered, rms, needed) * factor
-        chosen = np.flatnonzero((scores > floor) & (factor > 0))
-        chosen = chosen[np.argsort(-scores[chosen], kind="stable")[: self.limit]]
-        return Candidates(piece.start + chosen, scores[chosen], piece.values[chosen])
+    def above(self, floor: float, piece: Piece) -> Shortlist:
+        """In the order of the piece."""
+        scaling, root = self.sieve.scaling, np.sqrt(self.w[piece.along[0]])
+        possible = np.ones(len(root), bool)
+        if floor > 0:
+            possible = self.sieve(piece.shared(round_block, scaling.center)) > floor * root
+        first, last = np.searchsorted(self.known, [piece.start, piece.start + len(root)])
+        possible[self.known[first:last] - piece.start] = False
+
+        features = np.flatnonzero(possible)
+        values = piece.values if possible.all() else piece.values[features]
+        scaled = scaling(values)
+        pull = np.abs(self.residuals @ scaled.centered.T).max(axis=0)
+        scores = pull * scaled.factor / root[features]
+        found = Shortlist(piece.start + features, scores, values)
+        return found.take((scores > floor) & (scaled.factor > 0))
+
+
+@dataclass(frozen=True)
+class Pilot(Itemwise):
+    """Each feature's score in a screen, or its floor if that is more."""
+
+    screen: Screen
+
+    def __call__(self, piece: Piece) -> list[Floats]:
+        found = self.screen.above(self.screen.floor, piece)
+        scores = np.full(len(piece.values), self.screen.floor)
+        scores[found.features - piece.start] = found.scores
+        return [scores]
+
+
+def run_screen(label: str, screen: Screen, cells: Integers) -> Steps[Shortlist]:
+    """The pilot changes only how much travels: if its floor was too high, the pass is repeated."""
+    limit, floor = screen.limit, screen.floor
+    if is_piloted(len(screen.sieve.scaling.rows), len(cells), limit):
+        scores = np.hstack((yield from scan(label, Pilot(screen), cells, stride=PILOT_STRIDE)))
+        rank = min(PILOT_LISTS * limit * len(scores) // len(cells) + 10, len(scores))
+        floor = float(np.partition(scores, -rank)[-rank])
+    parts = yield from scan(label, replace(screen, floor=floor), cells)
+    if floor > screen.floor and sum(map(len, parts)) < limit:
+        parts = yield from scan(label, screen, cells)
+    return Shortlist.joined(parts).best(limit)
+
+
+def is_piloted(n_samples: int, n_features: int, limit: int) -> bool:
+    return n_samples * n_features >= PILOT_VALUES and 4 * PILOT_LISTS * limit <= n_features

@@ -8,10 +8,10 @@ not change an answer that it is sent.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
-from gren_dist.arrays import Values
+from gren_dist.arrays import Floats, Values
 from gren_dist.errors import EngineError, StoreError
 
 T = TypeVar("T")
@@ -24,6 +24,14 @@ class Piece:
     values: Values
     start: int
     along: tuple[Values, ...]
+    _derived: dict[object, Any] = field(default_factory=dict)
+
+    def shared(self, function: Callable[..., T], *arguments: object) -> T:
+        """`function(values, *arguments)`, computed once for all the kernels of the pass."""
+        if (key := (function, *arguments)) not in self._derived:
+            self._derived[key] = function(self.values, *arguments)
+        result: T = self._derived[key]
+        return result
 
 
 class Kernel(ABC, Generic[T]):
@@ -41,14 +49,25 @@ class Kernel(ABC, Generic[T]):
         return self.merge(total, self(piece))
 
 
+class Itemwise(Kernel[list[Floats]]):
+    """A kernel that gives a few numbers for each item of its axis, as rows of an array."""
+
+    def merge(self, first: list[Floats], second: list[Floats]) -> list[Floats]:
+        return first + second
+
+
 @dataclass(frozen=True)
 class Scan:
-    """A pass over the matrix. The arrays of `along` have an entry for each item of the axis."""
+    """A pass over the matrix. The arrays of `along` have an entry for each item of the axis.
+
+    With a `stride`, each task reads only one in so many of its blocks.
+    """
 
     label: str
     kernel: Kernel[Any]
     along: tuple[Values, ...]
     axis: Literal["features", "samples"]
+    stride: int = 1
 
 
 @dataclass(frozen=True)
@@ -61,16 +80,31 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Job(Generic[T]):
-    """A fit that has not started. `key` names it among its siblings, in checkpoints too.
+class Footprint:
+    """Roughly the bytes that a fit holds between passes, and that it adds to a task of a pass."""
 
-    `memory` is roughly the bytes that it holds between passes.
-    """
+    held: int = 0
+    in_pass: int = 0
+
+    def __add__(self, other: "Footprint") -> "Footprint":
+        return Footprint(self.held + other.held, self.in_pass + other.in_pass)
+
+    def __mul__(self, count: int) -> "Footprint":
+        return Footprint(count * self.held, count * self.in_pass)
+
+    def then(self, other: "Footprint") -> "Footprint":
+        """Of two stages that follow each other."""
+        return Footprint(max(self.held, other.held), max(self.in_pass, other.in_pass))
+
+
+@dataclass(frozen=True)
+class Job(Generic[T]):
+    """A fit that has not started. `key` names it among its siblings, in checkpoints too."""
 
     key: str
     function: Callable[..., "Steps[T]"]
     arguments: tuple[object, ...]
-    memory: int = 0
+    footprint: Footprint = Footprint()
 
 
 @dataclass(frozen=True)
@@ -92,9 +126,9 @@ Request = Scan | Call | Fork
 Steps = Generator[Request, Any, T]
 
 
-def scan(label: str, kernel: Kernel[T], *along: Values) -> Steps[T]:
+def scan(label: str, kernel: Kernel[T], *along: Values, stride: int = 1) -> Steps[T]:
     """Pass over blocks of features, each with all samples."""
-    answer: T = yield Scan(label, kernel, along, "features")
+    answer: T = yield Scan(label, kernel, along, "features", stride)
     return answer
 
 

@@ -9,11 +9,12 @@ from gren_dist.fitting.cohort import Cohort
 from gren_dist.fitting.dense import dense_models
 from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.models import Coefficients, Models
-from gren_dist.fitting.screening import ANCHOR_SPACING, Candidates, Residuals, Screen
+from gren_dist.fitting.screening import Screen, Shortlist, is_piloted, run_screen
 from gren_dist.fitting.settings import Wanted
-from gren_dist.fitting.steps import Steps, scan, task
+from gren_dist.fitting.steps import Footprint, Steps, task
 from gren_dist.model.elastic_net import Problem, Solution, fit_unpenalized
 from gren_dist.model.path import exact_path, rough_path, search_sizes
+from gren_dist.model.sieve import ANCHOR_SPACING, Sieve
 
 #: A working set may hold this many values, or else this many features for each sample. A very
 #: small α on wide data needs more, and goes through the Gram matrix instead.
@@ -34,7 +35,7 @@ class Solved:
     needed: Flags
 
 
-def strongest(cohort: Cohort, multipliers: Multipliers, count: int) -> Steps[Candidates]:
+def strongest(cohort: Cohort, multipliers: Multipliers, count: int) -> Steps[Shortlist]:
     """The features that pull hardest on the model without any; a score is |xᵀr| / (N √w)."""
     likelihood = cohort.likelihood
     residual = likelihood.residual(cohort.u @ fit_unpenalized(cohort.u, likelihood))
@@ -49,7 +50,7 @@ def elastic_net(
     if alpha == 0 and p > n:
         return (yield from dense_models(cohort, multipliers, alpha, wanted))
     batch = max(2 * n, 2 * max(wanted.sizes, default=0), 64)
-    limit = max(WORKING_SET_VALUES // n, FEATURES_PER_SAMPLE * n, 4 * batch)
+    limit = max(_most_members(n), 4 * batch)
     members = yield from strongest(cohort, multipliers, p if p <= 2 * batch else batch)
 
     # A thinned path finds nearly all the features of the whole one, for a fraction of the work.
@@ -70,36 +71,32 @@ def elastic_net(
             return solved.models
         if len(plans) > 1 and violators < batch / 4:
             plans.pop(0)
-        if len(members.features) + len(found.features) > limit:
+        if len(members) + len(found) > limit:
             members, found = members.take(solved.needed), found.take(found.scores > 1)
-            if len(members.features) > 0.75 * limit and not wanted.sizes:
+            if len(members) > 0.75 * limit and not wanted.sizes:
                 return (yield from dense_models(cohort, multipliers, alpha, wanted))
         # Members stay in the order of their scores, so that glmnet's rounding does not depend on
         # the order of the features in the store.
-        members = Candidates(
-            np.concatenate([members.features, found.features]),
-            np.concatenate([members.scores, found.scores]),
-            np.vstack([members.values, found.values]),
-        )
+        members = Shortlist.joined([members, found])
         if violators == batch:
-            batch = max(batch, min(len(members.features) // 2, limit // 4))
+            batch = max(batch, min(len(members) // 2, limit // 4))
 
 
 def _screen(
     cohort: Cohort,
     multipliers: Multipliers,
-    rows: Floats,
+    residuals: Floats,
     known: Integers,
     floor: float,
     count: int,
-) -> Steps[Candidates]:
-    residuals = Residuals.along(rows, cohort.scaling.weights)
-    kernel = Screen(cohort.scaling, multipliers.by_cell, residuals, known, floor, count)
-    return Candidates.best((yield from scan(LABEL, kernel, multipliers.cells)), count)
+) -> Steps[Shortlist]:
+    sieve = Sieve.along(residuals, cohort.scaling)
+    kernel = Screen(sieve, multipliers.by_cell, residuals, known, floor, count)
+    return (yield from run_screen(LABEL, kernel, multipliers.cells))
 
 
 def solve_working_set(
-    cohort: Cohort, members: Candidates, w: Floats, alpha: float, wanted: Wanted
+    cohort: Cohort, members: Shortlist, w: Floats, alpha: float, wanted: Wanted
 ) -> Solved:
     scaled, root = cohort.scaling(members.values), np.sqrt(w)
     x = scaled.centered
@@ -142,6 +139,20 @@ def solve_working_set(
     )
 
 
-def working_memory(n_samples: int, n_features: int) -> int:
-    """Roughly the bytes of a working set, with the copies made while it grows."""
-    return 8 * 2 * n_samples * min(n_features, 10 * n_samples)
+def net_footprint(n_samples: int, n_features: int, alpha: float) -> Footprint:
+    """A working set, with the copy made while it grows; in a pass, the shortlists of a merge."""
+    n, p = n_samples, n_features
+    if alpha == 0 and p > n:
+        return Footprint(6 * 8 * n * n + 48 * p, 6 * 8 * n * n)
+    shortlists = 1 if is_piloted(n, p, 2 * n) else 6
+    return Footprint(2 * 8 * n * usual_members(n, p, alpha), 8 * n * min(shortlists * 2 * n, p))
+
+
+def usual_members(n_samples: int, n_features: int, alpha: float) -> int:
+    """At the end of a path, a working set holds several times n features, and more as α falls."""
+    usual = 8 * n_samples * max(0.5 / max(alpha, 1e-3), 1) ** 0.5
+    return int(min(usual, _most_members(n_samples), n_features))
+
+
+def _most_members(n_samples: int) -> int:
+    return max(WORKING_SET_VALUES // n_samples, FEATURES_PER_SAMPLE * n_samples)

@@ -65,7 +65,7 @@ class Scaling:
         share = self.weights / self.weights.sum()
         with np.errstate(invalid="ignore", over="ignore"):
             mean = x @ share
-            _impute(x, mean, share)
+            impute(x, mean, share)
             x -= mean[:, None]
             equal = share.min() == share.max()
             sd = np.sqrt(np.vecdot(x, x) * share[0] if equal else (x * x) @ share)
@@ -81,7 +81,7 @@ class Scaling:
         return Scaled(factor, mean, np.zeros_like(mean), x, sd)
 
 
-def _impute(x: Floats, mean: Floats, share: Floats) -> None:
+def impute(x: Values, mean: Values, share: Values) -> None:
     """Where `mean` came out as NaN, take it over the observed values and fill the gaps with it."""
     gappy = np.flatnonzero(np.isnan(mean))
     if gappy.size:

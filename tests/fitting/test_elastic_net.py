@@ -9,7 +9,6 @@ from sklearn.linear_model import LogisticRegression
 
 from gren_dist import GrenClassifier, GrenRegressor, GrenWarning
 from gren_dist.fitting import working_set
-from gren_dist.fitting.screening import Residuals
 from tests.oracle import optimality_gap, standardize
 from tests.studies import toy, values
 
@@ -169,17 +168,3 @@ def test_the_noise_variance_is_close_to_the_truth():
     x = rng.standard_normal((300, 500))
     y = x[:, :8].sum(axis=1) + 1.5 * rng.standard_normal(300)
     assert GrenRegressor(alpha=0.9).fit(x, y).noise_variance_ == pytest.approx(2.25, rel=0.2)
-
-
-@given(seed=st.integers(0, 10_000))
-def test_screening_along_a_path_misses_no_feature(seed):
-    rng = np.random.default_rng(seed)
-    weights, x = rng.integers(1, 4, 20).astype(float), rng.standard_normal((300, 20))
-    rows = np.cumsum(rng.standard_normal((43, 20)), axis=0)
-    exact = np.abs(rows @ x.T).max(axis=0)
-    floor, rms = np.full(300, np.median(exact)), np.sqrt(x**2 @ weights / weights.sum())
-
-    pull = Residuals.along(rows, weights).pull(x, rms, floor)
-
-    assert pull[exact > floor] == pytest.approx(exact[exact > floor])
-    assert (pull[exact <= floor] <= floor[0]).all()

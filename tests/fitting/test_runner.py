@@ -18,7 +18,7 @@ from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs, Recipe, fit
 from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Failure, Job, Kernel, fork, scan, task
+from gren_dist.fitting.steps import Failure, Footprint, Job, Kernel, fork, scan, task
 from gren_dist.store.matrix import ArrayBlock, Matrix
 from tests.studies import toy, values
 
@@ -114,6 +114,17 @@ def test_the_shape_follows_the_workers_memory(reads, memory, expected):
 
     list(Runner(ONES, Sized()).fan_out("", [Job(key, list_starts, ()) for key in "ab"]))
     assert len(reads) == expected
+
+
+@pytest.mark.parametrize(("in_pass", "sharing"), [(100, 4), (250, 2), (900, 1)])
+def test_fits_share_a_read_as_far_as_a_task_has_room(reads, in_pass, sharing):
+    class Small(InlineEngine):
+        def capacity(self):
+            return Capacity(1, 1000)
+
+    jobs = [Job(key, list_starts, (), Footprint(10**6, in_pass)) for key in "abcd"]
+    assert len(dict(Runner(ONES, Small()).fan_out("", jobs))) == 4
+    assert len(reads) == 50 * 4 / sharing
 
 
 def test_thirty_wide_fits_need_at_most_twice_the_reads_of_the_longest(reads):
