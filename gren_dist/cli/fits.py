@@ -15,7 +15,8 @@ from gren_dist.analysis.results import MANIFEST, Result
 from gren_dist.analysis.study import Study
 from gren_dist.analysis.training import choose_models, train
 from gren_dist.atomic import check_output
-from gren_dist.cli.inputs import engine_options, open_study, partition_names
+from gren_dist.cli.annotation import partition_names
+from gren_dist.cli.inputs import engine_options, open_study
 from gren_dist.cli.summaries import show, show_plan
 from gren_dist.errors import InputError
 from gren_dist.fitting.fit import Outputs

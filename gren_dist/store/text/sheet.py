@@ -21,9 +21,11 @@ from gren_dist.store.text.lines import Line
 from gren_dist.store.text.numbers import NumberReader, explain
 
 _BATCH_LENGTH = 2**22
+#: While it waits in a batch, a row takes as much memory as this many further characters.
+_ROW_OVERHEAD = 150
 _TOTALS = ("total", "totals", "sum", "grand total")
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -171,7 +173,7 @@ class Sheet:
                 yield self._split(rows)
                 rows, length = [], 0
             rows.append(row)
-            length += len(row[1])
+            length += len(row[1]) + _ROW_OVERHEAD
         if not rows:
             raise InputError(
                 f"{self._source} has no rows below its header; check that it was saved in full."

@@ -1,0 +1,96 @@
+"""The co-data that the options ask for: read before the matrix, and matched to it after."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any, get_args
+
+import pandas as pd
+
+from gren_dist.analysis.codata import Bins, GeneSets, Groups, Smooth
+from gren_dist.analysis.data import Data
+from gren_dist.analysis.partitions import along, match_features
+from gren_dist.errors import InputError, listing, suggestion
+from gren_dist.fitting.grouping import Statistic
+from gren_dist.store.options import ReadOptions
+from gren_dist.store.tables import Table, read_table
+
+
+class Annotation:
+    """Keeps only the columns that are used, as the table can have millions of rows."""
+
+    def __init__(self, given: Namespace, options: ReadOptions) -> None:
+        self._bins, self._smooth = dict(given.bins), given.smooth
+        self._monotone, self._order = dict(given.monotone), dict(given.order)
+        self._sets = {
+            name: GeneSets.from_gmt(file, options.encoding) for name, file in _gene_set_files(given)
+        }
+        table = self._source = self._ids = self._layers = None
+        if given.features:
+            table = read_table(given.features, options=options, axis="features")
+            self._source, self._ids = table.source, table.ids
+            self._layers = table.text("layer") if "layer" in table.columns else None
+
+        names = partition_names(given)
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise InputError(f"{listing(repeated)} names two kinds of partition; keep one of them.")
+        names += [n for s in getattr(given, "partition_set", ()) for n in s if n not in names]
+        self._columns = {name: self._read(name, table) for name in names if name not in self._sets}
+        labelled = [name for name in self._columns if name not in (*self._bins, *self._smooth)]
+        for flag, asked, able in (
+            ("--monotone", self._monotone, list(self._columns)),
+            ("--order", self._order, labelled),
+        ):
+            for name in asked.keys() - set(able):
+                raise InputError(f"{flag} does not apply to {name!r}; {suggestion(name, able)}")
+
+    def _read(self, name: str, table: Table | None) -> "pd.Series[Any] | str":
+        numeric = name in self._bins or name in self._smooth
+        built_in = name in (get_args(Statistic) if numeric else ("layer",))
+        if built_in and (table is None or name not in table.columns):
+            return name
+        if table is None:
+            raise InputError(
+                f"The partition {name!r} needs a table of features; give it with --features."
+            )
+        if numeric:
+            return table.values(name)
+        labels, levels = table.text(name), table.categories(name)
+        return labels if levels is None else labels.astype(levels)
+
+    def codata(self, data: Data, notes: list[str]) -> dict[str, Any]:
+        """Adds to `notes`."""
+        columns, names = self._columns, self._ids
+        if names is not None and not columns:
+            notes.append(f"{self._source} was not used; name its column with --partition.")
+        if names is not None and not all(isinstance(c, str) for c in columns.values()):
+            layers = [layer.name for layer in data.layers]
+            if self._layers is not None and self._layers.isin(layers).any():
+                names = pd.MultiIndex.from_arrays([self._layers, names])
+                columns = columns | dict.fromkeys(columns.keys() & {"layer"}, "layer")
+            rows, found = match_features(names, str(self._source), data)
+            notes += found
+            columns = {n: c if isinstance(c, str) else along(c, rows) for n, c in columns.items()}
+        return {name: self._kind(name, column) for name, column in columns.items()} | self._sets
+
+    def _kind(self, name: str, column: Any) -> Bins | Smooth | Groups:
+        monotone = self._monotone.get(name)
+        if name in self._bins:
+            return Bins(column, self._bins[name], monotone)
+        if name in self._smooth:
+            return Smooth(column, monotone)
+        return Groups(column, monotone, self._order.get(name))
+
+
+def partition_names(given: Namespace) -> list[str]:
+    """Those that options of their own ask for."""
+    kinds = (given.partition, dict(given.bins), given.smooth)
+    columns = [name for kind in kinds for name in dict.fromkeys(kind)]
+    return columns + [name for name, _ in _gene_set_files(given)]
+
+
+def _gene_set_files(given: Namespace) -> list[tuple[str, str]]:
+    """Each partition's name, which by default is that of its file, and the file."""
+    split = (
+        ("", item) if Path(item).exists() else item.rpartition("=")[::2] for item in given.gene_sets
+    )
+    return [(name or Path(file).name.partition(".gmt")[0], file) for name, file in split]
