@@ -37,6 +37,11 @@ class ConvergenceWarning(GrenWarning):
     """A fit stopped before it reached its tolerance."""
 
 
+def missing_extra(need: str, extra: str | None) -> InputError:
+    """`need` says what needs which package."""
+    return InputError(f"{need}; install gren-dist[{extra}].")
+
+
 def listing(names: Iterable[object], limit: int = 5) -> str:
     """Quote the first few names for a message, and count the others."""
     remaining = iter(names)

@@ -43,10 +43,8 @@ def code_outcome(
         raise InputError("With --trials the response counts the successes; leave out --positive.")
     likelihood: Likelihood
     if family == "gaussian":
-        outcome, likelihood = (
-            Outcome(name, family),
-            Gaussian(numbers(response), np.ones(len(response))),
-        )
+        outcome = Outcome(name, family)
+        likelihood = Gaussian(numbers(response), np.ones(len(response)))
     elif trials is not None:
         outcome, likelihood = Outcome(name, family, "1", "0"), _counts(response, trials)
     else:
@@ -61,10 +59,10 @@ def pooled_classes(response: "pd.Series[Any]", outcome: Outcome) -> list[str]:
     if outcome.negative != f"not {outcome.positive}":
         return []
     counts = labels(response).value_counts().drop(outcome.positive).sort_index()
+    if len(counts) < 2:
+        return []
     pooled = ", ".join(f"{label!r} ({count:,})" for label, count in counts[:10].items())
-    return [f"The negative class pools {pooled}{' and others' * (len(counts) > 10)}."] * (
-        len(counts) > 1
-    )
+    return [f"The negative class pools {pooled}{' and others' * (len(counts) > 10)}."]
 
 
 def numbers(column: "pd.Series[Any]") -> Floats:

@@ -45,10 +45,8 @@ def permute(study: Study, method: Method, count: int, execution: Execution) -> P
     tested = [at for at, coded in enumerate(study.coded) if coded.estimated]
     if not tested:
         raise InputError("There is no partition to test; name one with --partition.")
-    whole, real = (
-        Split.whole(len(study.samples)),
-        Recipe(study.coded, method, Outputs(False, (), False)),
-    )
+    whole = Split.whole(len(study.samples))
+    real = Recipe(study.coded, method, Outputs(at_lambda=False, coefficients=False))
     orders = [Order("all samples", "the real labels", whole, study, real)]
     for at in tested:
         for number in range(1, count + 1):

@@ -90,11 +90,8 @@ class Result:
 def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_text())
-        known, version, _ = (
-            manifest["format"] == FORMAT,
-            int(manifest["format_version"]),
-            manifest["kind"],
-        )
+        known = manifest["format"] == FORMAT and "kind" in manifest
+        version = int(manifest["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
         known = False
     if not known:

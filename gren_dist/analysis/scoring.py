@@ -7,11 +7,19 @@ import numpy as np
 
 from gren_dist.analysis.folds import INTERVAL_STREAM
 from gren_dist.arrays import Floats
-from gren_dist.errors import InputError
+from gren_dist.errors import InputError, suggestion
 from gren_dist.model.likelihood import Likelihood
 from gren_dist.model.metrics import MEASURES
 
 RESAMPLES = 2000
+
+
+def known_metric(family: str, name: str | None) -> str:
+    """The one that is named, or else the family's first."""
+    known = MEASURES[family]
+    if name is not None and name not in known:
+        raise InputError(f"There is no metric {name!r} for this family; {suggestion(name, known)}")
+    return name or next(iter(known))
 
 
 def scores(likelihood: Likelihood, eta: Floats, weights: Floats | None = None) -> dict[str, Floats]:

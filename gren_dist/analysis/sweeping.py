@@ -23,15 +23,15 @@ from gren_dist.analysis.candidates import (
 from gren_dist.analysis.execution import Execution, open_runner
 from gren_dist.analysis.folds import Fold, make_folds
 from gren_dist.analysis.results import Result, records
-from gren_dist.analysis.scoring import scores
+from gren_dist.analysis.scoring import known_metric, scores
 from gren_dist.analysis.study import Study
 from gren_dist.analysis.trained import Model
 from gren_dist.analysis.training import describe_study, train_on
-from gren_dist.errors import FitError, InputError, suggestion
+from gren_dist.errors import FitError, InputError
 from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs
 from gren_dist.fitting.settings import Method
-from gren_dist.model.metrics import HIGHER_IS_BETTER, MEASURES
+from gren_dist.model.metrics import HIGHER_IS_BETTER
 
 OPTIMISTIC = (
     "The winner's score is optimistic, because it was picked as the best of these on the same "
@@ -93,12 +93,7 @@ def sweep(
     study: Study, method: Method, grid: Grid, outputs: Outputs, execution: Execution
 ) -> Sweep:
     """`outputs` says what the winner's model holds besides its size."""
-    measures = MEASURES[study.outcome.family]
-    metric = grid.metric or next(iter(measures))
-    if metric not in measures:
-        raise InputError(
-            f"There is no metric {metric!r} for this family; {suggestion(metric, measures)}"
-        )
+    metric = known_metric(study.outcome.family, grid.metric or None)
     candidates = _candidates(study, method, grid)
     rounds = {"": make_folds(study, grid.folds, grid.repeats, method.seed)}
     outer = _outer_folds(study, grid, method.seed)

@@ -123,9 +123,8 @@ class Model(Result):
 
     def _locate(self, features: pd.DataFrame, data: Data) -> Integers:
         """Where these rows of one of the model's tables are among the data's features."""
-        if (data.features is None or not self._by_name) and data.n_features != self.summary[
-            "n_features"
-        ]:
+        by_position = data.features is None or not self._by_name
+        if by_position and data.n_features != self.summary["n_features"]:
             raise InputError(
                 f"The data have {data.n_features:,} features, but the model was fitted on "
                 f"{self.summary['n_features']:,}; features that have no names must be the same, "
@@ -164,10 +163,8 @@ class Model(Result):
         return self.summary["feature_names"] in ("distinct", "by layer")
 
     def _predictions(self, data: Data, mean: Floats) -> pd.DataFrame:
-        ids, outcome = (
-            np.arange(data.n_samples) if data.samples is None else data.samples,
-            self.outcome,
-        )
+        outcome = self.outcome
+        ids = np.arange(data.n_samples) if data.samples is None else data.samples
         if outcome.positive is None:
             return pd.DataFrame({"sample": ids, "predicted": mean})
         predicted = np.where(mean > 0.5, outcome.positive, str(outcome.negative))

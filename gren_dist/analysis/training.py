@@ -62,9 +62,9 @@ def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -
     if found.estimate is not None:
         tables["trace"] = _trace(tables["multipliers"], found.estimate)
     if found.search is not None:
-        columns = ("lambda", "deviance", "standard_error")
+        search = found.search
         tables["lambda_search"] = pd.DataFrame(
-            dict(zip(columns, vars(found.search).values(), strict=True))
+            {"lambda": search.lambdas, "deviance": search.deviance, "standard_error": search.error}
         )
     arrays: dict[str, Floats] = {}
     if found.posterior is not None:

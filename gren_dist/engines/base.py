@@ -7,9 +7,25 @@ from typing import Any, Self, TypeVar
 
 import psutil
 
+from gren_dist.errors import EngineError
+
 T = TypeVar("T")
 #: An engine's reference to a value. As an argument of a task, it arrives as that value.
 Handle = Any
+
+#: How often a cluster's engine checks on the workers while no task finishes.
+POLL_SECONDS = 1.0
+WORKERS_DIED = (
+    "Several workers died while running the same task, most likely for lack of memory; give each "
+    "worker more."
+)
+
+
+def no_workers(cluster: str, seconds: float) -> EngineError:
+    return EngineError(
+        f"The {cluster} cluster has had no workers for {seconds:g} seconds; start some, or wait "
+        "longer with --timeout."
+    )
 
 
 @dataclass(frozen=True)

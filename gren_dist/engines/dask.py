@@ -16,7 +16,7 @@ import psutil
 from distributed import Client, Future, KilledWorker, LocalCluster, Worker
 from distributed.comm.core import CommClosedError
 
-from gren_dist.engines.base import Capacity, Engine, Handle
+from gren_dist.engines.base import POLL_SECONDS, WORKERS_DIED, Capacity, Engine, Handle, no_workers
 from gren_dist.engines.clusters.passthrough import merge
 from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
@@ -29,8 +29,14 @@ from gren_dist.errors import EngineError, InputError
 T = TypeVar("T")
 #: Dask warns about graphs from 10 MB, so a larger shared value travels in pieces.
 PIECE_BYTES = 8_000_000
-#: How often to check on the workers while no task finishes.
-POLL_SECONDS = 1.0
+#: Dask's sampling of itself feeds a dashboard that our own clusters lack, and takes several percent
+#: of a core in every process.
+UNSAMPLED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.tick.interval": "1s",
+}
 
 
 class DaskEngine(Engine):
@@ -119,10 +125,7 @@ class DaskEngine(Engine):
 
     def _time_out(self, waited: float) -> None:
         if waited > self._options.timeout:
-            raise EngineError(
-                f"The Dask cluster has had no workers for {self._options.timeout:g} seconds; "
-                "start some, or wait longer with --timeout."
-            )
+            raise no_workers("Dask", self._options.timeout)
 
     def survey(self, function: Callable[..., object], *arguments: object) -> list[Site]:
         """Run a function on every worker, and then on the scheduler if that solves."""
@@ -209,10 +212,7 @@ class DaskEngine(Engine):
         try:
             yield
         except KilledWorker as error:
-            raise EngineError(
-                "Several workers died while running the same task, most likely for lack of "
-                "memory; give each worker more."
-            ) from error
+            raise EngineError(WORKERS_DIED) from error
         except Exception as error:
             lost = isinstance(error, CancelledError | CommClosedError)
             if lost or self.client.status != "running":
@@ -244,7 +244,7 @@ def local_cluster(workers: int, **keywords: Any) -> Iterator[LocalCluster]:
     }
     with (
         child_environment({}),
-        dask.config.set(settings),
+        dask.config.set(settings | UNSAMPLED),
         LocalCluster(**merge(defaults, keywords)) as cluster,
     ):
         yield cluster

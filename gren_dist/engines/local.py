@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import psutil
 
 from gren_dist.engines.base import Capacity, Engine, Handle
-from gren_dist.engines.machine import blas, cores, on_threads
+from gren_dist.engines.machine import blas, cores, keep_freed_memory, on_threads
 
 T = TypeVar("T")
 _Order = tuple[futures.Future[object], Callable[..., object], tuple[object, ...]]
@@ -26,6 +26,7 @@ class LocalEngine(Engine):
         self._capacity = Capacity(self._workers, psutil.virtual_memory().available // self._workers)
         self._orders: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
         self._limits = blas().limit(limits=1)
+        keep_freed_memory()
         for _ in range(self._workers):
             threading.Thread(target=self._work, daemon=True, name="gren-dist").start()
 

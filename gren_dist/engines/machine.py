@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads both BLAS libraries, so that the controller finds them)
 from threadpoolctl import ThreadpoolController
 
@@ -23,6 +24,11 @@ WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
+
+
+def keep_freed_memory() -> None:
+    """The same for a running process: glibc raises its thresholds to the size of what it frees."""
+    np.empty(31 * 2**20, np.uint8)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gren_dist.errors import InputError, suggestion
+from gren_dist.errors import InputError, missing_extra, suggestion
 
 if TYPE_CHECKING:
     from gren_dist.engines.base import Engine
@@ -76,9 +76,7 @@ def needing(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"The package {error.name} is missing; pip install 'gren-dist[{extra}]'."
-        ) from error
+        raise missing_extra(f"This needs the package {error.name}", extra) from error
 
 
 @contextmanager

@@ -13,15 +13,13 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError, WorkerCrashedError
 
-from gren_dist.engines.base import Capacity, Engine, Handle
+from gren_dist.engines.base import POLL_SECONDS, WORKERS_DIED, Capacity, Engine, Handle, no_workers
 from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
 from gren_dist.engines.options import EngineOptions
 from gren_dist.engines.survey import Site
 from gren_dist.engines.versions import require_same_version, version_probe
 from gren_dist.errors import EngineError
 
-#: How often to check on the nodes while no task finishes.
-POLL_SECONDS = 1.0
 #: Times that a task is run again after its worker or node has died.
 RETRIES = 5
 
@@ -75,10 +73,7 @@ class RayEngine(Engine):
             if nodes:
                 return nodes
             if time.monotonic() > deadline:
-                raise EngineError(
-                    f"The Ray cluster has had no workers for {self._options.timeout:g} seconds; "
-                    "start some, or wait longer with --timeout."
-                )
+                raise no_workers("Ray", self._options.timeout)
             time.sleep(0.2)
 
     def _check_versions(self, nodes: list[dict[str, Any]]) -> None:
@@ -188,10 +183,7 @@ def _explaining() -> Iterator[None]:
     except RayTaskError as error:
         raise error.cause from None
     except WorkerCrashedError as error:
-        raise EngineError(
-            "Several workers died while running the same task, most likely for lack of memory; "
-            "give each worker more."
-        ) from error
+        raise EngineError(WORKERS_DIED) from error
     except RayError as error:
         raise EngineError(
             f"Ray could not finish a task ({type(error).__name__}); check the cluster's logs, then "

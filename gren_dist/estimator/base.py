@@ -138,12 +138,10 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         terms = model.tables["covariates"].query("model == 0")
         self.covariate_coef_ = dict(zip(terms["term"], terms["coefficient"], strict=True))
         coef, features = np.zeros(self.n_features_in_), model.coefficients()
-        coef[np.delete(np.arange(len(coef)), list(self._inside.values()))[features["position"]]] = (
-            features["coefficient"]
-        )
-        coef[list(self._inside.values())] = [
-            self.covariate_coef_.get(name, 0) for name in self._inside
-        ]
+        inside = list(self._inside.values())
+        penalized = np.delete(np.arange(len(coef)), inside)
+        coef[penalized[features["position"]]] = features["coefficient"]
+        coef[inside] = [self.covariate_coef_.get(name, 0) for name in self._inside]
         self._set_coefficients(coef, float(model.tables["models"]["intercept"][0]))
         warn_about(model)
         return self

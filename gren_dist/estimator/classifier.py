@@ -12,9 +12,7 @@ from sklearn.utils.multiclass import type_of_target
 from gren_dist.arrays import Floats
 from gren_dist.errors import InputError
 from gren_dist.estimator.base import GrenEstimator
-from gren_dist.estimator.inputs import (
-    matched,
-)
+from gren_dist.estimator.inputs import matched
 from gren_dist.model.likelihood import Binomial
 
 

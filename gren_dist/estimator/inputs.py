@@ -10,10 +10,7 @@ from sklearn.utils.validation import column_or_1d
 
 from gren_dist.analysis.data import open_source
 from gren_dist.analysis.loading import load_model
-from gren_dist.analysis.study import (
-    MultiplierTable,
-    align,
-)
+from gren_dist.analysis.study import MultiplierTable, align
 from gren_dist.analysis.trained import Model
 from gren_dist.errors import InputError, suggestion
 from gren_dist.store.zarr_store import Store

@@ -7,9 +7,7 @@ from sklearn.metrics import r2_score
 
 from gren_dist.arrays import Floats
 from gren_dist.estimator.base import GrenEstimator
-from gren_dist.estimator.inputs import (
-    matched,
-)
+from gren_dist.estimator.inputs import matched
 
 
 class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]

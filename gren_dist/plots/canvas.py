@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from gren_dist.errors import InputError
+from gren_dist.errors import missing_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def has_matplotlib() -> bool:
 
 def require_matplotlib() -> None:
     if not has_matplotlib():
-        raise InputError("Reports and plots need matplotlib; install gren-dist[report].")
+        raise missing_extra("Reports and plots need matplotlib", "report")
 
 
 def height_for(rows: int) -> float:

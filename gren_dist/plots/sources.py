@@ -5,11 +5,11 @@ from typing import TypeVar
 import pandas as pd
 
 from gren_dist.analysis.results import Result
+from gren_dist.analysis.scoring import known_metric
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.trained import Model
 from gren_dist.analysis.validation import CrossValidation
 from gren_dist.errors import InputError, suggestion
-from gren_dist.model.metrics import MEASURES
 
 Kind = TypeVar("Kind", bound=Result)
 
@@ -49,10 +49,8 @@ def choose_partition(table: pd.DataFrame, name: str | None) -> str:
 
 def choose_metric(result: Result, name: str | None = None) -> str:
     """Unless one is named, that by which a sweep ranked, or else the family's first."""
-    known = MEASURES[result.summary["outcome"]["family"]]
-    if name is not None and name not in known:
-        raise InputError(f"There is no metric {name!r} for this family; {suggestion(name, known)}")
-    return name or str(result.summary.get("metric", next(iter(known))))
+    summary = result.summary
+    return known_metric(summary["outcome"]["family"], name or summary.get("metric"))
 
 
 def scored(result: Result) -> pd.DataFrame:

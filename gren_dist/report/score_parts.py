@@ -120,7 +120,6 @@ def _predictions(result: CrossValidation | Sweep) -> Iterator[Section]:
             ),
             Figure("Calibration", caption, calibration),
         ]
-    lead = "These predictions also chose the winner, so they flatter it." * isinstance(
-        result, Sweep
-    )
+    flattering = "These predictions also chose the winner, so they flatter it."
+    lead = flattering if isinstance(result, Sweep) else ""
     yield Section("Held-out predictions", lead, figures)

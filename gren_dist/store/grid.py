@@ -13,11 +13,10 @@ import pandas as pd
 
 from gren_dist.arrays import Values
 from gren_dist.errors import InputError
+from gren_dist.progress import Progress, no_progress
 from gren_dist.store.location import reaching
 from gren_dist.store.options import Orientation, ReadOptions
 
-#: Called with the name of a stage, the work done and the work in all.
-Progress = Callable[[str, int, int], None]
 #: How many values are in memory at a time while a matrix is copied.
 BAND_VALUES = 2**22
 ALL = slice(None)
@@ -55,11 +54,7 @@ class Reading:
     files: ExitStack = field(default_factory=ExitStack)
     scratch: Path | None = None
     wanted: pd.Index | None = None
-    progress: Progress | None = None
-
-    def report(self, stage: str, done: int, total: int) -> None:
-        if self.progress:
-            self.progress(stage, done, total)
+    progress: Progress = no_progress
 
     def spool(self, batches: Iterable[Values], width: int, dtype: Any) -> "RawMatrix":
         """Copy batches of rows to a temporary file, from which columns can be read too."""

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.errors import InputError, listing
+from gren_dist.progress import Progress, no_progress
 from gren_dist.store.draft import check_destination
 from gren_dist.store.formats import blaming
-from gren_dist.store.grid import Progress, Reading, bands
+from gren_dist.store.grid import Reading, bands
 from gren_dist.store.location import is_url, locate
 from gren_dist.store.names import as_names, check_names, is_among
 from gren_dist.store.options import DEFAULT_OPTIONS, ReadOptions
@@ -21,7 +22,7 @@ from gren_dist.store.sources import Source, Sources, parse_sources, read_layers
 from gren_dist.store.writer import Batch, NewLayer, create_store, extend_store
 from gren_dist.store.zarr_store import Store, is_store, open_store
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 def import_data(
@@ -56,9 +57,8 @@ def import_data(
         check_destination(location, overwrite)
     # The system's temporary folder is often small or in memory, unlike the store's disk.
     beside = None if is_url(location) else next(filter(Path.exists, Path(location).parents))
-    reading = Reading(
-        options, scratch=Path(location) if append and beside else beside, progress=progress
-    )
+    scratch = Path(location) if append and beside else beside
+    reading = Reading(options, scratch=scratch, progress=progress or no_progress)
     with reading.files:
         ids, layers = _prepare(parsed, reading, samples, existing)
         if existing is None:
@@ -73,7 +73,7 @@ def open_data(
     options: ReadOptions = DEFAULT_OPTIONS,
     samples: Collection[str] | None = None,
     features: Collection[str] | None = None,
-    progress: Progress | None = None,
+    progress: Progress = no_progress,
 ) -> Iterator[Store]:
     """Yield the data as a store: the source itself if it is one, or else a temporary import.
 
@@ -178,4 +178,4 @@ def _batches(name: str, layer: Oriented, samples: pd.Index, reading: Reading) ->
                 values = layer.read(band)
             values = values if keep.all() else values[keep]
             yield features[band][keep], values if order is None else values.take(order, axis=1)
-        reading.report(f"Writing {name}", band.stop, len(features))
+        reading.progress(f"Writing {name}", band.stop, len(features))

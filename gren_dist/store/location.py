@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gren_dist.errors import GrenError, InputError, StoreError
+from gren_dist.errors import GrenError, InputError, StoreError, missing_extra
 
 _URL = re.compile(r"([a-z][a-z0-9+]+)://(.*)", re.IGNORECASE | re.DOTALL)
 
@@ -42,8 +42,11 @@ def filesystem(location: str) -> Any:
         # Another process may change the store, so a listing is never reused.
         return fsspec.filesystem(scheme, use_listings_cache=False)
     except ImportError:
-        needs = "gren-dist[s3]" if scheme == "s3" else f"the fsspec driver for {scheme}://"
-        raise InputError(f"{location} needs a package that is missing; install {needs}.") from None
+        if scheme == "s3":
+            raise missing_extra(f"{location} needs the package s3fs", "s3") from None
+        raise InputError(
+            f"{location} needs the fsspec driver for {scheme}://; install it."
+        ) from None
     except ValueError:
         raise InputError(
             f"{location} is no known kind of address; give a folder or an s3:// address."

@@ -17,7 +17,7 @@ from gren_dist.store.text.header import axis_named_by
 #: Some portals head a column of genes with 'sample', so this many rows cast doubt on that word.
 _MANY_SAMPLES = 5000
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gren_dist.errors import GrenError, InputError
+from gren_dist.errors import GrenError, InputError, missing_extra
 from gren_dist.store.grid import Grid, Reading
 from gren_dist.store.location import is_url, locate
 from gren_dist.store.options import Axis
@@ -81,9 +81,7 @@ def _reader(path: str | Path) -> Iterator[tuple[Any, Path]]:
     try:
         module = import_module(f"{__name__}.{kind.module}")
     except ImportError as error:
-        raise InputError(
-            f"Reading {file} needs the package {error.name}; install gren-dist[{kind.extra}]."
-        ) from error
+        raise missing_extra(f"Reading {file} needs the package {error.name}", kind.extra) from error
     with blaming(str(file), kind.title):
         yield module, file
 

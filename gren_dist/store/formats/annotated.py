@@ -77,7 +77,7 @@ def _reader(
         return lambda rows, columns: np.asarray(matrix[:, columns].toarray()[rows])
 
     def dense(band: slice) -> Values:
-        reading.report(f"Reading {path.name}", band.stop, shape[0])
+        reading.progress(f"Reading {path.name}", band.stop, shape[0])
         return np.asarray(matrix[band].toarray())
 
     # Each run of columns would take a pass over all the compressed rows.

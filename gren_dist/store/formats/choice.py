@@ -2,11 +2,10 @@
 
 from collections.abc import Collection
 from pathlib import Path
+from typing import get_args
 
 from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.store.options import Axis
-
-_TABLES = {"samples": "samples", "features": "features"}
 
 
 def choose(
@@ -22,7 +21,8 @@ def choose(
         raise InputError(f"{path} holds no {wanted}; save one in it, or export it as CSV.")
     if stated is not None and stated in parts:
         return stated
-    likely = [name for name in parts if _TABLES.get(name.casefold()) == axis]
+    tables = {name: name.casefold() for name in parts if name.casefold() in get_args(Axis)}
+    likely = [name for name in parts if tables.get(name) == axis]
     if len(parts) == 1 or (len(likely) == 1 and (axis or stated is None)):
         return (likely or list(parts))[0]
     if stated is not None:

@@ -20,7 +20,7 @@ def read_columns(path: Path, reading: Reading, axis: Axis) -> Columns:
 
 def _open(path: Path, reading: Reading) -> Sheet:
     options = reading.options
-    lines = read_lines(path, options.encoding, partial(reading.report, f"Reading {path.name}"))
+    lines = read_lines(path, options.encoding, partial(reading.progress, f"Reading {path.name}"))
     reading.files.callback(lines.close)
     delimiter, rows = split_rows(path, lines, options.delimiter)
     return Sheet(str(path), rows, options, delimiter)

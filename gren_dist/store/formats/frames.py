@@ -64,7 +64,7 @@ class Frame:
 
         def read(band: slice) -> Values:
             columns = self.fetch(others[band])
-            reading.report(f"Reading {self.source}", band.stop, len(others))
+            reading.progress(f"Reading {self.source}", band.stop, len(others))
             return np.stack([column.cast(pa.float64(), safe=False) for column in columns])
 
         runs = bands(len(others), self.height + _COLUMN_OVERHEAD)

@@ -19,7 +19,7 @@ _FAM = ["family", "id", "father", "mother", "sex", "phenotype"]
 _BIM = ["chromosome", "id", "centimorgans", "position", "allele_1", "allele_2"]
 _LINES_AT_ONCE = 2**17
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 def read_grids(path: Path, reading: Reading) -> list[Grid]:

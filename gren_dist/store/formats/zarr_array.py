@@ -10,7 +10,7 @@ from gren_dist.errors import InputError
 from gren_dist.store.formats.unlabelled import label_array
 from gren_dist.store.grid import Grid, Reading
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 def read_grids(path: Path, reading: Reading) -> list[Grid]:

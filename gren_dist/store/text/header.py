@@ -33,7 +33,7 @@ _HEADINGS: dict[Axis, re.Pattern[str]] = {
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _BLANK = SEPARATOR + " \t\u00a0\x1a"
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 def axis_named_by(heading: str) -> Axis | None:

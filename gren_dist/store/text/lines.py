@@ -33,7 +33,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 _REPORT_EVERY = 2**22
 
-logger = logging.getLogger("gren_dist.store")
+logger = logging.getLogger(__name__)
 
 
 def read_lines(
