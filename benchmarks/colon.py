@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.contest import contestant, ratio, take_turns
 from benchmarks.measuring import STUDIES, Figure, check, multipliers_of, timed
 from gren_dist.analysis.data import open_source
 from gren_dist.analysis.execution import Execution
 from gren_dist.analysis.study import Observations, Structure, Study, make_study
 from gren_dist.analysis.sweeping import Grid, sweep
+from gren_dist.engines.base import Engine
 from gren_dist.engines.options import EngineOptions, open_engine
 from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs
@@ -94,53 +96,52 @@ def papers_schedule(study: Study) -> Steps[tuple[np.ndarray, int]]:
     return w, passes
 
 
-def schedule(_: Path) -> Iterator[Figure]:
+def schedule(_: Path, full: bool) -> Iterator[Figure]:
     study = colon_study().only(["expression"])
     with open_engine(EngineOptions(workers=1)) as engine:
         runner = Runner(study.data.matrix, engine)
-        ours, estimate = timed(partial(runner.run, Job("ours", multipliers_of, (study, LAMBDA))), 5)
-        theirs, (w, passes) = timed(partial(runner.run, Job("paper", papers_schedule, (study,))), 2)
+        ours, theirs = (
+            partial(timed, partial(runner.run, Job("", function, arguments)))
+            for function, arguments in (
+                (multipliers_of, (study, LAMBDA)),
+                (papers_schedule, (study,)),
+            )
+        )
+        ours()
+        seconds, (estimate, (w, passes)) = take_turns(
+            {"ours": ours, "theirs": theirs}, 3 if full else 1
+        )
     check(
         np.allclose(estimate.by_cell, EXPECTED, rtol=1e-3), "the multipliers are at the fixed point"
     )
     check(np.allclose(w, EXPECTED, rtol=0.1), "the paper's schedule comes near the fixed point")
-    detail = (
-        f"{ours * 1000:.0f} ms in {estimate.passes} passes; {theirs:.1f} s in {passes:,}, ending "
-        f"{w[0] / EXPECTED[0] - 1:.0%} off"
+    work = (
+        f"Multipliers on colon in {estimate.passes} passes, speed-up over the paper's schedule "
+        f"({passes:,} passes, ending {w[0] / EXPECTED[0] - 1:.0%} off)"
     )
-    yield Figure(
-        "Multipliers on colon, speed-up over the paper's schedule",
-        theirs / ours,
-        detail,
-        at_least=100,
-    )
+    yield ratio(work, seconds["theirs"], seconds["ours"], at_least=100)
 
 
-def sweeps(_: Path) -> Iterator[Figure]:
+def _sweep(engine: Engine, study: Study, grid: Grid) -> np.ndarray:
+    result = sweep(study, Method(), grid, Outputs(), Execution(EngineOptions(engine)))
+    return result.results["deviance"].to_numpy()
+
+
+def sweeps(_: Path, full: bool) -> Iterator[Figure]:
     """10 folds × 3 α × 3 sets of partitions, with the search for λ in each fold."""
     study, sets = colon_study(), (("expression",), ("differential",), ("expression", "random"))
     grid, tables = Grid((0.05, 0.5, 0.95), (20,), sets, cap_priors=(False,)), []
     for name in ("dask", "ray"):
-        times = []
-        for workers in (1, 2):
-            with open_engine(EngineOptions(name, workers)) as engine:
-                run = partial(
-                    sweep,
-                    study,
-                    Method(),
-                    outputs=Outputs(),
-                    execution=Execution(EngineOptions(engine)),
-                )
+        with contestant(name, 1) as one, contestant(name, 2) as two:
+            for engine in (one, two):
                 # The workers' first tasks import the libraries.
-                run(grid=Grid((0.5,), (20,), sets, folds=2))
-                seconds, result = timed(partial(run, grid=grid))
-            times.append(seconds)
-            tables.append(result.results["deviance"])
+                engine(_sweep, study, Grid((0.5,), (20,), sets, folds=2))
+            runs = {
+                "one": partial(one, _sweep, study, grid),
+                "two": partial(two, _sweep, study, grid),
+            }
+            seconds, found = take_turns(runs, 3 if full else 1)
+        tables += found
         check(np.allclose(tables, tables[0], atol=1e-6), "every sweep gives the same table")
-        detail = f"{times[0]:.1f} s, {times[1]:.1f} s"
-        yield Figure(
-            f"Colon sweep, speed-up from a second {name} worker",
-            times[0] / times[1],
-            detail,
-            at_least=1.7,
-        )
+        work = f"Colon sweep, speed-up from a second {name} worker"
+        yield ratio(work, seconds["one"], seconds["two"], at_least=1.7)

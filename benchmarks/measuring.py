@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gren_dist import Store, simulate
@@ -47,14 +49,21 @@ def check(condition: Any, claim: str) -> None:
         raise SystemExit(f"A benchmark gave a wrong answer: it is not true that {claim}.")
 
 
-def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The shortest of the times, which is the least disturbed, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def check_optimal(model: Any, store: Any, y: np.ndarray, groups: Any) -> None:
+    """No feature that was left out pulls harder than its penalty. One block at a time."""
+    residual, matrix = y - model.predict(store)["probability"].to_numpy(), store.matrix()
+    blocks = (matrix.read(at).astype(np.float64) for at in range(len(matrix.blocks)))
+    pull = np.concatenate([np.abs(x @ residual) / x.std(axis=1) for x in blocks]) / len(y)
+    root = np.sqrt(groups.map(model.multipliers["group"]).to_numpy(float))
+    outside = np.delete(pull / root, model.coefficients()["position"])
+    threshold = model.summary["alpha"] * model.summary["final_lambda"]
+    check(model.converged and outside.max() <= threshold * (1 + 1e-6), "the model is optimal")
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
@@ -72,16 +81,21 @@ def peak_memory(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
 
 
+def require_disk(folder: Path, size: float) -> None:
+    if (free := shutil.disk_usage(folder).free) < size:
+        raise SystemExit(
+            f"This needs {size / 1e9:.0f} GB in {folder}, which has {free / 1e9:.0f}; set TMPDIR."
+        )
+
+
 def simulated(folder: Path, n: int, p: int) -> tuple[Store, pd.Series, pd.Series]:
     """A store, its response and its groups."""
+    require_disk(folder, 1.25 * 4 * n * p)
     folder = folder / f"{n}x{p}"
     store = simulate(folder, n_samples=n, n_features=p, overwrite=True)
     response = pd.read_csv(folder / "samples.csv", index_col=0)["response"]
-    return (
-        store,
-        response,
-        pd.read_csv(folder / "features.csv", usecols=["group"], dtype="category")["group"],
-    )
+    groups = pd.read_csv(folder / "features.csv", usecols=["group"], dtype="category")["group"]
+    return store, response, groups
 
 
 def simulated_study(folder: Path, n: int, p: int) -> Study:

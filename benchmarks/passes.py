@@ -1,25 +1,24 @@
-"""One variational pass: against bare BLAS, over workers, and in tasks and bytes."""
+"""One variational pass: against bare BLAS, and over workers."""
 
-from collections import Counter
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
-from math import ceil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from distributed import Client
 from scipy.linalg import blas
 
-from benchmarks.measuring import Figure, check, multipliers_of, simulated_study, timed
+from benchmarks.contest import contestant, ratio, take_turns
+from benchmarks.measuring import Figure, check, multipliers_of, simulated_study
 from gren_dist.analysis.study import Study
-from gren_dist.engines.dask import DaskEngine, local_cluster
+from gren_dist.engines.base import Engine
 from gren_dist.engines.options import EngineOptions, open_engine
-from gren_dist.fitting.dispatch import dispatch
 from gren_dist.fitting.few_pass import UpdateSpreads
-from gren_dist.fitting.passes import FAN_IN, Passes, blocks_per_task
+from gren_dist.fitting.passes import Passes
 from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.steps import Job, Scan, Steps
+from gren_dist.store.matrix import Matrix
 
 SHAPES = [(500, 150_000), (1000, 50_000)]
 
@@ -38,99 +37,56 @@ def second_pass(study: Study) -> Scan:
         return Runner(study.data.matrix, engine).run(Job("pass", until_it_asks, ()))
 
 
-def run_pass(passes: Passes, scan: Scan) -> Any:
-    return passes.run([scan], lambda done, total: None)[0]
+def run_pass(engine: Engine, matrix: Matrix, scan: Scan) -> Any:
+    return Passes(matrix, engine).run([scan], lambda done, total: None)[0]
 
 
-def bare_blas(study: Study) -> float:
-    n, blocks = len(study.samples), study.data.matrix.blocks
-    x = np.random.default_rng(0).standard_normal((blocks[0].n_features, n)).T
+def bare_blas(_: Engine, matrix: Matrix) -> None:
+    n = matrix.n_samples
+    x = np.random.default_rng(0).standard_normal((matrix.blocks[0].n_features, n)).T
     triangle, gram = np.eye(n, order="F"), np.zeros((n, n), order="F")
-
-    def products() -> None:
-        for block in blocks:
-            blas.dtrmm(1.0, triangle, x[:, : block.n_features], overwrite_b=True)
-            blas.dsyrk(1.0, x[:, : block.n_features], 1.0, gram, overwrite_c=True)
-
-    return timed(products, 3)[0]
+    for block in matrix.blocks:
+        blas.dtrmm(1.0, triangle, x[:, : block.n_features], overwrite_b=True)
+        blas.dsyrk(1.0, x[:, : block.n_features], 1.0, gram, overwrite_c=True)
 
 
-def one_pass(folder: Path) -> Iterator[Figure]:
-    for n, p in SHAPES:
-        study = simulated_study(folder, n, p)
-        scan, times, answers = second_pass(study), {}, []
-        for name in ("local", "dask", "ray"):
-            for workers in (1, 2):
-                with open_engine(EngineOptions(name, workers)) as engine:
-                    run = partial(run_pass, Passes(study.data.matrix, engine), scan)
-                    times[name, workers], answer = timed(run, 4)
-                    answers.append(answer.grams.copy())
-                    if (name, workers) == ("local", 1):
-                        bare = bare_blas(study)
-        check(
-            np.allclose(answers, answers[0], rtol=1e-9), "every engine gives the same Gram matrices"
-        )
-
-        own, rate = times["local", 1], 2 * n * n * p / bare / 1e9
-        detail = f"{own:.2f} s; BLAS {bare:.2f} s, {rate:.0f} Gflop/s"
-        yield Figure(f"Pass at {n:,} × {p:,}, time over bare BLAS", own / bare, detail, at_most=1.4)
-        for name in ("dask", "ray"):
-            one, two, threads = times[name, 1], times[name, 2], times["local", 2]
-            yield Figure(
-                f"… speed-up from a second {name} worker",
-                one / two,
-                f"{one:.2f} s, {two:.2f} s",
-                at_least=1.7,
-            )
-            yield Figure(
-                f"… two {name} workers' time over two threads'",
-                two / threads,
-                f"{two:.2f} s, {threads:.2f} s",
-                at_most=1.2,
-            )
-
-
-def many_workers(folder: Path) -> Iterator[Figure]:
-    """The tasks and bytes of a pass against their formulas, on 24 worker processes."""
-    workers, n, p, n_cells = 24, 400, 400_000, 3
-    study = simulated_study(folder, n, p)
-    scan, n_blocks = second_pass(study), len(study.data.matrix.blocks)
-    levels = [workers * ceil(n_blocks / (workers * blocks_per_task(n)))]
-    while levels[-1] > FAN_IN:
-        levels.append(ceil(levels[-1] / FAN_IN))
-    # At most, every result below the top moves once, and every worker fetches the n × n factor.
-    moved = sum(8 * (count * n_cells * n * n + p) for count in levels[:-1]) + workers * 8 * n * n
-
-    with (
-        local_cluster(workers, memory_limit="600MB") as cluster,
-        Client(cluster, set_as_default=False) as client,
-        DaskEngine(EngineOptions(client)) as engine,
-    ):
-        tasks, submit = Counter[str](), engine.submit
-        engine.submit = lambda f, *arguments: tasks.update([f.__name__]) or submit(f, *arguments)
-        update = run_pass(Passes(study.data.matrix, engine), scan)
-        received = sum(client.run(_bytes_received).values())
-        counted = tasks["scan_blocks"] + tasks["merge_results"]
-        seconds, _ = timed(lambda: list(dispatch(engine, ((k, abs, (k,)) for k in range(2000)))))
-    check(sum(map(len, update.spreads)) == p, "the pass covers every feature")
-    yield Figure(
-        f"Tasks in a pass on {workers} workers, over those assumed",
-        counted / sum(levels),
-        f"{counted} of {sum(levels)}",
-        at_most=1,
+def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
+    studies = [simulated_study(folder, n, p) for n, p in SHAPES]
+    passes, rounds = (
+        [(study.data.matrix, second_pass(study)) for study in studies],
+        5 if full else 2,
     )
-    yield Figure(
-        "Bytes between workers, over those assumed",
-        received / moved,
-        f"{received / 1e6:.0f} MB of {moved / 1e6:.0f} MB",
-        at_most=1,
-    )
-    yield Figure(
-        "Milliseconds for an empty task",
-        seconds / 2,
-        "2,000 tasks, all processes on the same cores",
-    )
+    small = simulated_study(folder, 50, 25_000)
+    warm_up = (small.data.matrix, second_pass(small))
+
+    with contestant("local", 1) as thread:
+        for matrix, scan in passes:
+            runs = {
+                "ours": partial(thread, run_pass, matrix, scan),
+                "bare": partial(thread, bare_blas, matrix),
+            }
+            seconds, _ = take_turns(runs, rounds)
+            flops = 2 * matrix.n_samples**2 * matrix.n_features
+            rate = f"{flops / np.median(seconds['bare']) / 1e9:.0f} Gflop/s"
+            work = f"Pass at {_shape(matrix)}, time over bare BLAS at {rate}"
+            yield ratio(work, seconds["ours"], seconds["bare"], at_most=1.4)
+
+    for name in ("dask", "ray"):
+        kinds = {"one": (name, 1), "two": (name, 2), "threads": ("local", 2)}
+        with ExitStack() as stack:
+            engines = {key: stack.enter_context(contestant(*kind)) for key, kind in kinds.items()}
+            for engine in engines.values():
+                engine(run_pass, *warm_up)
+            for matrix, scan in passes:
+                runs = {key: partial(each, run_pass, matrix, scan) for key, each in engines.items()}
+                seconds, answers = take_turns(runs, rounds)
+                grams = [answer.grams for answer in answers]
+                check(np.allclose(grams, grams[0], rtol=1e-9), "the Gram matrices agree")
+                work = f"Pass at {_shape(matrix)}, speed-up from a second {name} worker"
+                yield ratio(work, seconds["one"], seconds["two"], at_least=1.7)
+                work = f"… two {name} workers' time over two threads'"
+                yield ratio(work, seconds["two"], seconds["threads"], at_most=1.2)
 
 
-def _bytes_received(dask_worker: Any) -> int:
-    return sum(transfer["total"] for transfer in dask_worker.transfer_incoming_log)
+def _shape(matrix: Matrix) -> str:
+    return f"{matrix.n_samples:,} × {matrix.n_features:,}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Literal
 
-from gren_dist.analysis.planning import amount, solve_memory, task_memory
+from gren_dist.analysis.planning import BASE_BYTES, amount, solve_memory, task_memory
 from gren_dist.engines.base import Engine
 from gren_dist.engines.clusters.description import read_description
 from gren_dist.engines.machine import blas
@@ -21,8 +21,6 @@ from gren_dist.store.zarr_store import Store, open_store
 
 #: The libraries whose objects travel between processes, or whose arithmetic decides results.
 LIBRARIES = ("numpy", "scipy", "python-glmnet", "dask", "distributed")
-#: What a process takes with its libraries loaded.
-BASE_BYTES = 300 * 2**20
 #: The co-data is not known here, so memory is judged for one cell and for this many.
 USUAL_CELLS = 10
 

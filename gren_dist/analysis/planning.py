@@ -31,6 +31,8 @@ FLOPS_PER_VALUE = 80
 FLOPS_PER_PATH_VALUE = 12_000
 #: Passes to fill and check a working set.
 SCREENS = 4
+#: What a process takes with its libraries loaded.
+BASE_BYTES = 300_000_000
 #: For a feature's name and co-data, while they are read and matched.
 BYTES_PER_NAME = 100
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gren_dist.analysis.bootstrap import Stability
 from gren_dist.analysis.permutation import Permutation
-from gren_dist.analysis.planning import Plan, amount, duration
+from gren_dist.analysis.planning import BASE_BYTES, Plan, amount, duration
 from gren_dist.analysis.results import Result, records
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.trained import Model
@@ -53,7 +53,7 @@ def show_plan(plan: Plan, as_json: bool) -> None:
         click.echo(f"Multipliers for {plan.n_cells:,} cells of features, {_ROUTES[plan.route]}")
     fits = f"{plan.n_fits:,} fits" if plan.n_fits > 1 else "One fit"
     click.echo(f"{fits} on {plan.slots:,} threads: about {duration(plan.seconds)}")
-    _paragraph("Memory, beyond some 300 MB for each process")
+    _paragraph(f"Memory, beyond some {amount(BASE_BYTES)} for each process")
     needs = {
         "each worker thread": plan.worker_memory,
         "this process": plan.driver_memory,

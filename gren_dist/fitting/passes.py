@@ -31,6 +31,19 @@ def blocks_per_task(n_samples: int) -> int:
     return BLOCKS_PER_TASK * ceil(n_samples / 500)
 
 
+def count_runs(length: int, longest: int, slots: int) -> int:
+    """The same number for every slot."""
+    return min(slots * ceil(length / (slots * longest)), length)
+
+
+def tree_widths(n_tasks: int) -> list[int]:
+    """The results on each level of the tree. The driver sums those of the last."""
+    widths = [n_tasks]
+    while widths[-1] > FAN_IN:
+        widths.append(ceil(widths[-1] / FAN_IN))
+    return widths
+
+
 class Passes:
     """Runs passes over one matrix on one engine, whose workers keep up to `cache` bytes of it.
 
@@ -75,9 +88,7 @@ class Passes:
                 extent = scans[0].stride if by_features else stop
                 yield (0, index), function, (part, shared, along, start, extent)
 
-        widths = [len(spans)]
-        while widths[-1] > FAN_IN:
-            widths.append(ceil(widths[-1] / FAN_IN))
+        widths = tree_widths(len(spans))
         ready: dict[Node, Handle] = {}
         merges: list[Order[Node]] = []
         report(done := 0, len(spans))
@@ -104,9 +115,7 @@ class Passes:
         return [(0, len(matrix.blocks), *cut) for cut in self._cuts(matrix.n_samples, longest)]
 
     def _cuts(self, length: int, longest: int) -> list[tuple[int, int]]:
-        """Equal runs, the same number for every slot."""
-        slots = self._engine.capacity().slots
-        count = min(slots * ceil(length / (slots * longest)), length)
+        count = count_runs(length, longest, self._engine.capacity().slots)
         return list(pairwise(length * index // count for index in range(count + 1)))
 
 
