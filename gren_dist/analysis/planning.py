@@ -29,6 +29,8 @@ EVALUATIONS = 35
 FLOPS_PER_VALUE = 80
 #: The same for each value of a working set, over a path of 100 λ.
 FLOPS_PER_PATH_VALUE = 12_000
+#: And for what the driver does with each feature after a pass.
+DRIVER_FLOPS_PER_FEATURE = 4000
 #: Passes to fill and check a working set.
 SCREENS = 4
 #: What a process takes with its libraries loaded.
@@ -75,28 +77,24 @@ class Plan:
 def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> Plan:
     """`work` lists each recipe, and how many times it is fitted."""
     n, p, matrix = len(study.samples), study.data.n_features, study.data.matrix
-    m, n_fits = min(n, p), sum(count for _, count in work)
-    spread = serial = 0.0
+    n_fits, flops = sum(count for _, count in work), 0.0
     searches: dict[float, float] = {}
     n_cells, route, largest, working = 1, None, Footprint(), 0
     for recipe, count in work:
         method, net = recipe.method, net_footprint(n, p, recipe.method.alpha)
         largest, working = largest.then(net), max(working, net.held)
         if recipe.needs_search:
-            cost = count * method.lambda_folds * _path_flops(n, p, method.alpha, method.n_lambdas)
+            folds = count * method.lambda_folds
+            cost = _path_work(n, p, method.alpha, method.n_lambdas).span(folds, folds, slots)
             searches[method.alpha] = max(searches.get(method.alpha, 0), cost)
-        spread += count * _path_flops(n, p, method.alpha, 10)
+        flops += _path_work(n, p, method.alpha, 10).span(count, n_fits, slots)
         if recipe.variational:
             cells = count_cells(recipe.partitions, p)
-            way = choose_route(n, p, cells)
-            rounds, share = 3 if method.shrink is True else 1, 1 if way == "cell_grams" else 0.5
-            spread += count * rounds * PASSES[way] * n * p * (2 * m * share + FLOPS_PER_VALUE)
-            serial += count * rounds * EVALUATIONS * 2 * m**3
+            way, rounds = choose_route(n, p, cells), 3 if method.shrink is True else 1
+            flops += _multiplier_work(n, p, way).span(count * rounds, n_fits, slots)
+            largest = largest.then(multiplier_footprint(n, p, cells))
             if cells >= n_cells:
                 n_cells, route = cells, way
-            largest = largest.then(multiplier_footprint(n, p, cells))
-
-    flops = (spread + sum(searches.values())) / slots + serial / min(slots, n_fits)
 
     runs = 2 * min(SAMPLE_RUN_BYTES, matrix.nbytes) if route == "feature_space" else 0
     return Plan(
@@ -106,7 +104,7 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> P
         route,
         n_fits,
         slots,
-        flops / flop_rate(),
+        (flops + sum(searches.values())) / flop_rate(),
         worker_memory=max(task_memory(matrix, largest) + runs, working),
         solve_memory=solve_memory(matrix, n_cells) if route else 0,
         driver_memory=largest.held + BYTES_PER_NAME * p,
@@ -125,12 +123,31 @@ def solve_memory(matrix: Matrix, n_cells: int) -> int:
     return (2 * n_grams + 5) * 8 * min(n, p) ** 2
 
 
-def _path_flops(n: int, p: int, alpha: float, n_lambdas: int) -> float:
+@dataclass(frozen=True)
+class _Work:
+    """Floating-point operations: those in passes, and those that one fit cannot split."""
+
+    in_passes: float
+    serial: float
+
+    def span(self, count: int, side_by_side: int, slots: int) -> float:
+        """What the busiest slot does, if this is done so many times."""
+        return count * (self.in_passes / slots + self.serial / min(slots, side_by_side))
+
+
+def _path_work(n: int, p: int, alpha: float, n_lambdas: int) -> _Work:
     if alpha == 0 and p > n:
-        return n * p * (n + 2 * FLOPS_PER_VALUE) + 4.0 * n_lambdas * n**3
-    members = usual_members(n, p, alpha)
-    return float(
-        SCREENS * n * p * FLOPS_PER_VALUE + FLOPS_PER_PATH_VALUE * n * members * n_lambdas / 100
+        return _Work(n * p * (n + 2 * FLOPS_PER_VALUE), 4.0 * n_lambdas * n**3)
+    path = FLOPS_PER_PATH_VALUE * n * usual_members(n, p, alpha) * n_lambdas / 100
+    return _Work(SCREENS * n * p * FLOPS_PER_VALUE, path)
+
+
+def _multiplier_work(n: int, p: int, route: Route) -> _Work:
+    m = min(n, p)
+    products = 2 * m if route == "cell_grams" else m
+    return _Work(
+        PASSES[route] * n * p * (products + FLOPS_PER_VALUE),
+        EVALUATIONS * 2 * m**3 + PASSES[route] * p * DRIVER_FLOPS_PER_FEATURE,
     )
 
 
