@@ -14,6 +14,7 @@ from benchmarks.measuring import Figure, check, multipliers_of, simulated_study
 from gren_dist.analysis.study import Study
 from gren_dist.engines.base import Engine
 from gren_dist.engines.options import EngineOptions, open_engine
+from gren_dist.fitting.dispatch import dispatch
 from gren_dist.fitting.few_pass import UpdateSpreads
 from gren_dist.fitting.passes import Passes
 from gren_dist.fitting.runner import Runner
@@ -41,21 +42,25 @@ def run_pass(engine: Engine, matrix: Matrix, scan: Scan) -> Any:
     return Passes(matrix, engine).run([scan], lambda done, total: None)[0]
 
 
-def bare_blas(_: Engine, matrix: Matrix) -> None:
-    n = matrix.n_samples
-    x = np.random.default_rng(0).standard_normal((matrix.blocks[0].n_features, n)).T
+def bare_blas(engine: Engine, matrix: Matrix) -> None:
+    """The products of a pass on blocks in memory, shared out evenly, with nothing to send."""
+    sizes, slots = np.diff(matrix.starts), engine.capacity().slots
+    orders = ((at, _products, (matrix.n_samples, sizes[at::slots])) for at in range(slots))
+    list(dispatch(engine, orders))
+
+
+def _products(n: int, sizes: np.ndarray) -> None:
+    x = np.tile(np.random.default_rng(0).standard_normal(n), (sizes.max(), 1)).T
     triangle, gram = np.eye(n, order="F"), np.zeros((n, n), order="F")
-    for block in matrix.blocks:
-        blas.dtrmm(1.0, triangle, x[:, : block.n_features], overwrite_b=True)
-        blas.dsyrk(1.0, x[:, : block.n_features], 1.0, gram, overwrite_c=True)
+    for size in sizes:
+        blas.dtrmm(1.0, triangle, x[:, :size], overwrite_b=True)
+        blas.dsyrk(1.0, x[:, :size], 1.0, gram, overwrite_c=True)
 
 
 def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
     studies = [simulated_study(folder, n, p) for n, p in SHAPES]
-    passes, rounds = (
-        [(study.data.matrix, second_pass(study)) for study in studies],
-        5 if full else 2,
-    )
+    passes = [(study.data.matrix, second_pass(study)) for study in studies]
+    rounds = 9 if full else 2
     small = simulated_study(folder, 50, 25_000)
     warm_up = (small.data.matrix, second_pass(small))
 
@@ -79,11 +84,16 @@ def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
                 engine(run_pass, *warm_up)
             for matrix, scan in passes:
                 runs = {key: partial(each, run_pass, matrix, scan) for key, each in engines.items()}
+                # What the machine itself gains from its second core, in the same minutes.
+                for key in ("one", "two") * full:
+                    runs[f"bare {key}"] = partial(engines[key], bare_blas, matrix)
                 seconds, answers = take_turns(runs, rounds)
-                grams = [answer.grams for answer in answers]
+                grams = [answer.grams for answer in answers[:3]]
                 check(np.allclose(grams, grams[0], rtol=1e-9), "the Gram matrices agree")
                 work = f"Pass at {_shape(matrix)}, speed-up from a second {name} worker"
                 yield ratio(work, seconds["one"], seconds["two"], at_least=1.7)
+                if full:
+                    yield ratio("… that of bare BLAS", seconds["bare one"], seconds["bare two"])
                 work = f"… two {name} workers' time over two threads'"
                 yield ratio(work, seconds["two"], seconds["threads"], at_most=1.2)
 

@@ -36,7 +36,7 @@ SCREENS = 4
 #: What a process takes with its libraries loaded.
 BASE_BYTES = 300_000_000
 #: For a feature's name and co-data, while they are read and matched.
-BYTES_PER_NAME = 100
+BYTES_PER_NAME = 150
 
 
 @dataclass(frozen=True)

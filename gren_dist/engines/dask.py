@@ -18,7 +18,13 @@ from distributed.comm.core import CommClosedError
 
 from gren_dist.engines.base import POLL_SECONDS, WORKERS_DIED, Capacity, Engine, Handle, no_workers
 from gren_dist.engines.clusters.passthrough import merge
-from gren_dist.engines.machine import WORKER_ENVIRONMENT, blas, child_environment, cores
+from gren_dist.engines.machine import (
+    WORKER_ENVIRONMENT,
+    blas,
+    child_environment,
+    cores,
+    keep_freed_memory,
+)
 from gren_dist.engines.options import EngineOptions
 from gren_dist.engines.placement import Placement
 from gren_dist.engines.survey import Site
@@ -27,8 +33,6 @@ from gren_dist.engines.versions import require_same_version, version_probe
 from gren_dist.errors import EngineError, InputError
 
 T = TypeVar("T")
-#: Dask warns about graphs from 10 MB, so a larger shared value travels in pieces.
-PIECE_BYTES = 8_000_000
 #: Dask's sampling of itself feeds a dashboard that our own clusters lack, and takes several percent
 #: of a core in every process.
 UNSAMPLED = {
@@ -52,6 +56,7 @@ class DaskEngine(Engine):
         self.remote = options.address is not None or not isinstance(options.engine, str)
         with ExitStack() as stack:
             stack.enter_context(blas().limit(limits=1))
+            keep_freed_memory()
             self.client = self._connect(stack)
             with self._explaining():
                 require_same_version(
@@ -146,17 +151,11 @@ class DaskEngine(Engine):
 
     def share(self, value: object) -> Handle:
         # Scattered data dies with its worker. What a task produced, Dask can produce again.
-        data = pickle.dumps(value, protocol=5)
-        if len(data) <= PIECE_BYTES:
-            return self.submit(_unpickle, data)
-        starts = range(0, len(data), PIECE_BYTES)
-        return self.submit(
-            _unpickle, *(self.submit(bytes, data[at : at + PIECE_BYTES]) for at in starts)
-        )
+        return self.submit(_unpickle, pickle.dumps(value, protocol=5))
 
     def submit(self, function: Callable[..., object], *arguments: object) -> Handle:
         key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-        # A task's own slice of a per-feature array is no mistake, whatever its size.
+        # A shared value or a task's own slice of an array is sent once, so its size is no mistake.
         large = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
         first = arguments[0] if arguments and isinstance(arguments[0], Future) else None
         worker = self._placement.choose(first)
@@ -250,8 +249,8 @@ def local_cluster(workers: int, **keywords: Any) -> Iterator[LocalCluster]:
         yield cluster
 
 
-def _unpickle(*pieces: bytes) -> object:
-    return pickle.loads(b"".join(pieces))
+def _unpickle(data: bytes) -> object:
+    return pickle.loads(data)
 
 
 async def _visit(

@@ -91,18 +91,20 @@ class Passes:
         widths = tree_widths(len(spans))
         ready: dict[Node, Handle] = {}
         merges: list[Order[Node]] = []
+        top: dict[int, list[Any]] = {}
         report(done := 0, len(spans))
         for (level, index), handle in dispatch(engine, leaves(), merges):
-            ready[level, index] = handle
             if level == 0:
                 report(done := done + 1, len(spans))
-            parent = index // FAN_IN
+            if level + 1 == len(widths):
+                top[index] = engine.fetch(handle)
+                continue
+            ready[level, index], parent = handle, index // FAN_IN
             siblings = range(parent * FAN_IN, min((parent + 1) * FAN_IN, widths[level]))
-            if level + 1 < len(widths) and all((level, at) in ready for at in siblings):
+            if all((level, at) in ready for at in siblings):
                 results = (ready.pop((level, at)) for at in siblings)
                 merges.append(((level + 1, parent), merge_results, (shared, *results)))
-        top = (engine.fetch(ready.pop(node)) for node in sorted(ready))
-        return reduce(lambda first, second: merge_results(kernels, first, second), top)
+        return merge_results(kernels, *(top.pop(index) for index in range(widths[-1])))
 
     def _feature_spans(self) -> list[tuple[int, int, int, int]]:
         n_blocks, starts = len(self._matrix.blocks), self._matrix.starts
