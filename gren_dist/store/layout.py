@@ -166,8 +166,9 @@ def _check_layout(store: str, layer: LayerRecord, n_samples: int) -> None:
 
 
 def _read_metadata(store: str, key: str) -> dict[str, Any]:
+    content = fetch(store, key)
     try:
-        metadata = json.loads(fetch(store, key) or b"{}")
+        metadata = json.loads(content or b"{}")
     except ValueError as error:
         raise damaged(store, f"its {key} is not valid JSON") from error
     return metadata if isinstance(metadata, dict) else {}

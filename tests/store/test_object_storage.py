@@ -96,3 +96,17 @@ def test_credentials_in_an_address_are_refused_and_not_repeated(s3, store, url):
         with pytest.raises(InputError, match="credentials") as caught:
             action(url)
         assert SECRET not in str(caught.value)
+
+
+def test_without_its_driver_an_address_names_what_to_install(monkeypatch):
+    def absent(*arguments, **settings):
+        raise ImportError
+
+    monkeypatch.setattr("fsspec.filesystem", absent)
+    with pytest.raises(InputError, match=r"install gren-dist\[s3\]"):
+        open_store("s3://bucket/study.zarr")
+
+
+def test_an_unknown_kind_of_address_is_not_called_damaged():
+    with pytest.raises(InputError, match="no known kind of address"):
+        open_store("nowhere://bucket/study.zarr")
