@@ -34,7 +34,11 @@ class Shortlist:
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def best(self, limit: int) -> "Shortlist":
-        return self.take(np.lexsort((self.features, -self.scores))[:limit])
+        """Copies of a feature go by position, since their order settles the lasso's choice."""
+        # BLAS rounds a score according to its place in a product, and that must not part them.
+        mantissa, exponent = np.frexp(self.scores)
+        rounded = np.ldexp(np.round(mantissa * 2.0**32), exponent - 32)
+        return self.take(np.lexsort((self.features, -rounded))[:limit])
 
 
 @dataclass(frozen=True)
@@ -101,9 +105,10 @@ def run_screen(label: str, screen: Screen, cells: Integers) -> Steps[Shortlist]:
     if is_piloted(len(screen.sieve.scaling.rows), len(cells), limit):
         scores = np.hstack((yield from scan(label, Pilot(screen), cells, stride=PILOT_STRIDE)))
         rank = min(PILOT_LISTS * limit * len(scores) // len(cells) + 10, len(scores))
-        floor = float(np.partition(scores, -rank)[-rank])
+        # A little below that score, so as not to pass between its copies.
+        floor = max(floor, float(np.partition(scores, -rank)[-rank]) * (1 - 1e-6))
     parts = yield from scan(label, replace(screen, floor=floor), cells)
-    if floor > screen.floor and sum(map(len, parts)) < limit:
+    if floor > max(screen.floor, 0) and sum(map(len, parts)) < limit:
         parts = yield from scan(label, screen, cells)
     return Shortlist.joined(parts).best(limit)
 

@@ -27,10 +27,12 @@ class Rounded:
 
 @np.errstate(invalid="ignore", over="ignore")
 def round_block(values: Values, center: bool) -> Rounded:
-    """Features that will be centred lose their first value, or a large mean would swamp the sd."""
+    """Features that will be centred lose one of their values, or the mean could swamp the sd."""
     wide = values.astype(np.promote_types(values.dtype, np.float32), copy=False)
-    x = np.empty(values.shape, np.float32)
-    np.subtract(wide, np.where(np.isfinite(wide[:, :1]) & center, wide[:, :1], 0), out=x)
+    origin = wide[:, 0].copy() if center else np.zeros(len(wide), wide.dtype)
+    gaps = np.isnan(origin)
+    origin[gaps] = np.fmax.reduce(wide[gaps], axis=1)
+    x = np.subtract(wide, np.nan_to_num(origin)[:, None], out=np.empty(wide.shape, np.float32))
     return Rounded(x, x * x)
 
 

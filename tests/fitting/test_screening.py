@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gren_dist import GrenClassifier
 from gren_dist.engines.local import LocalEngine
 from gren_dist.fitting import screening
 from gren_dist.fitting.runner import Runner
@@ -70,3 +71,17 @@ def test_a_screen_finds_the_strongest(monkeypatch, workers, piloted, clustered, 
     assert len(found)
     assert found.features.tolist() == expected.tolist()
     assert (found.values == x[:, expected].T).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lasso_chooses_among_copies_alike_however_the_screen_is_cut(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.binomial(2, 0.3, (100, 10_000)).astype(np.int8)[:, rng.integers(0, 10_000, 40_000)]
+    y = x[:, :4].sum(axis=1) + rng.logistic(size=100) > 2.4
+
+    def coefficients(workers):
+        return GrenClassifier(alpha=1, lam=0.05, workers=workers).fit(x, y).coef_
+
+    alone, shared = coefficients(1), coefficients(3)
+    monkeypatch.setattr(screening, "PILOT_VALUES", 0)
+    assert np.abs([shared - alone, coefficients(1) - alone]).max() < 1e-9

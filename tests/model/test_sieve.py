@@ -53,7 +53,7 @@ def test_no_feature_pulls_harder_than_its_ceiling(seed, dtype, length, center, s
 def test_along_a_straight_path_the_ceiling_is_tight(mean, missing):
     rng = np.random.default_rng(0)
     values = mean + rng.standard_normal((300, 50))
-    values[:, 1:][rng.random((300, 49)) < missing] = np.nan
+    values[rng.random((300, 50)) < missing] = np.nan
     residuals = np.linspace(*rng.standard_normal((2, 45)), 40)
     ceiling, pull = ceiling_and_pull(values, residuals, Scaling(np.arange(5, 50), np.ones(45)))
     assert ceiling == pytest.approx(pull, abs=0.01 * pull.max())
