@@ -110,9 +110,11 @@ def _goes_by_name(name: str, values: Any, data: Data) -> bool:
         return False
     if not pd.api.types.is_integer_dtype(values.index):
         return True
+    if not holds_ids(values.index):
+        return False
     # Whole numbers are ids such as Entrez's, or else the row numbers that a filter left behind.
     known = positions(data.features, values.index) >= 0
-    if not (holds_ids(values.index) and known.any()):
+    if not known.any():
         return False
     if len(values) == data.n_features and not known.all():
         raise InputError(

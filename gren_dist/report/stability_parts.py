@@ -24,7 +24,10 @@ def stability_outline(result: Stability) -> Outline:
         draw = partial(plots.selection_frequencies, result)
         figures.append(Figure("The most often selected features", caption, draw))
         rows = result.frequencies.drop(columns="position").rename(columns=METHODS)
-        tables.insert(0, Table("Selection frequencies", rows, "Of every feature ever selected."))
+        tables.insert(
+            0,
+            Table("Selection frequencies", rows, "Features that were never selected are left out."),
+        )
     lead = "The whole fit was repeated on samples drawn with replacement from the study's own."
     section = Section("Selections", lead, figures, tables)
     return Outline("Stability of the selection", [*_findings(result)], [section])

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from gren_dist.errors import InputError, listing
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
-_HASHED_AT_ONCE = 2**16
+_AT_ONCE = 2**16
 
 
 def as_text(values: Any) -> pa.Array:
@@ -63,13 +63,15 @@ def check_names(names: pd.Index, what: str, source: str) -> None:
     if len(empty):
         raise InputError(f"{source} has an empty {what} at position {empty[0] + 1:,}; fill it in.")
     # A hash table would take several times the memory of the names.
-    ordered = as_text(names).sort()
-    repeated = ordered[1:].filter(pc.equal(ordered[1:], ordered[:-1])).unique().to_pylist()
+    release_memory()
+    order, repeated = pc.sort_indices(text := as_text(names)), dict[str, None]()
+    for at in range(0, len(order), _AT_ONCE):
+        run = text.take(order[at : at + _AT_ONCE + 1])
+        repeated |= dict.fromkeys(run[1:].filter(pc.equal(run[1:], run[:-1])).to_pylist())
     if repeated:
         raise InputError(
             f"{source} has duplicate {what}s ({listing(repeated)}); rename or remove the repeats."
         )
-    release_memory()
 
 
 def release_memory() -> None:
@@ -84,6 +86,6 @@ def is_among(names: pd.Index, known: pd.Index) -> Any:
 
 def digest_names(names: pd.Index) -> str:
     digest = hashlib.sha256()
-    for at in range(0, len(names), _HASHED_AT_ONCE):
-        digest.update(("\0".join(names[at : at + _HASHED_AT_ONCE].tolist()) + "\0").encode())
+    for at in range(0, len(names), _AT_ONCE):
+        digest.update(("\0".join(names[at : at + _AT_ONCE].tolist()) + "\0").encode())
     return digest.hexdigest()

@@ -69,14 +69,14 @@ class Sheet:
         self._unnamed = after_ids & ~self._named
 
     def to_columns(self) -> Columns:
-        batches = list(self._batches())
-        width = len(self._named)
-        cells = [
-            pa.chunked_array([batch.cells[at::width] for batch in batches])
-            for at in np.flatnonzero(self._named).tolist()
+        width, named = len(self._named), np.flatnonzero(self._named).tolist()
+        parts = [
+            (batch.lines, batch.ids, *(batch.cells[at::width] for at in named))
+            for batch in self._batches()
         ]
-        ids = as_index(batch.ids for batch in batches)
-        lines = np.concatenate([batch.lines for batch in batches])
+        numbers, labels, *columns = zip(*parts, strict=True)
+        lines, ids = np.concatenate(numbers), as_index(labels)
+        cells = [pa.chunked_array(column) for column in columns]
         if cells and _ends_in_total(ids):
             readers = (NumberReader(self._options, self._delimiter) for _ in cells)
             values = np.array([r.read(as_text(c))[0] for r, c in zip(readers, cells, strict=True)])
