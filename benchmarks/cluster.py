@@ -51,8 +51,8 @@ class Traffic:
 
     @property
     def result_bytes(self) -> int:
-        """A task's Gram matrices."""
-        return 3 * 8 * self.n**2
+        """A task's packed Gram matrices."""
+        return 3 * 8 * self.n * (self.n + 1) // 2
 
     @property
     def variational_bytes(self) -> int:

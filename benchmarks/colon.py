@@ -22,6 +22,7 @@ from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.settings import Method
 from gren_dist.fitting.steps import Job, Kernel, Piece, Steps, scan, solve
 from gren_dist.fitting.variational import Grams
+from gren_dist.model.linalg import pack_lower
 from gren_dist.model.prior import Prior
 from gren_dist.model.sample_space import Woodbury, add_grams, evidence, feature_posterior
 from gren_dist.model.scaling import Scaling
@@ -64,7 +65,7 @@ class PlainUpdate(Kernel[Updated]):
         add_grams(
             grams, scaled.centered, scaled.factor / np.sqrt(self.prior.precision(spread)), cells
         )
-        return np.array([spread, mean, variance]), grams
+        return np.array([spread, mean, variance]), pack_lower(grams)
 
     def merge(self, first: Updated, second: Updated) -> Updated:
         return np.hstack([first[0], second[0]]), first[1] + second[1]

@@ -120,7 +120,7 @@ def task_memory(matrix: Matrix, footprint: Footprint) -> int:
 def solve_memory(matrix: Matrix, n_cells: int) -> int:
     n, p = matrix.n_samples, matrix.n_features
     n_grams = n_cells if choose_route(n, p, n_cells) == "cell_grams" else 1
-    return (2 * n_grams + 5) * 8 * min(n, p) ** 2
+    return (n_grams + 5) * 8 * min(n, p) ** 2
 
 
 @dataclass(frozen=True)

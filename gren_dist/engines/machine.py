@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 #: A smaller solve gains nothing from threads, and none gains much from more than these.
-THREADED_BYTES = 2**23
+THREADED_BYTES = 2**22
 MAX_SOLVE_THREADS = 8
 #: Workers free and allocate a few megabytes for every block. By default glibc hands such memory
 #: back to the system each time, and the page faults then cost as much as standardising the block.

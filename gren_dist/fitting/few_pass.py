@@ -15,6 +15,7 @@ from gren_dist.fitting.steps import Kernel, Piece, Steps, scan, solve
 from gren_dist.fitting.variational import FixedPoint, Pass, Setup, sum_by_cell
 from gren_dist.model.ascent import Ascent, Memory, Probe
 from gren_dist.model.design import Design
+from gren_dist.model.linalg import pack_lower
 from gren_dist.model.prior import Prior
 from gren_dist.model.sample_space import (
     Evidence,
@@ -67,7 +68,7 @@ def climb(
 
 @dataclass(frozen=True)
 class Update:
-    """New spreads with their Gram matrices, and each cell's w·d at the old ones."""
+    """New spreads with their packed Gram matrices, and each cell's w·d at the old ones."""
 
     spreads: list[Floats]
     grams: Floats
@@ -105,6 +106,9 @@ class UpdateSpreads(Kernel[Update]):
         factor = scaled.factor / np.sqrt(prior.precision(spread))
         add_grams(total.grams, scaled.centered, factor, cells)
         return total
+
+    def finish(self, total: Update) -> Update:
+        return replace(total, grams=pack_lower(total.grams))
 
     def merge(self, first: Update, second: Update) -> Update:
         return Update(

@@ -40,10 +40,10 @@ def search_lambda(samples: Samples, split: Split, method: Method) -> Steps[Searc
         folds = samples.folds(split, method.lambda_folds, np.random.default_rng([method.seed, 0]))
     else:
         folds = split.by_label(samples.lambda_folds)
-    return (yield from _cross_validate(samples, split, folds, method.alpha, lambdas))
+    return (yield from cross_validate(samples, split, folds, method.alpha, lambdas))
 
 
-def _cross_validate(
+def cross_validate(
     samples: Samples, split: Split, folds: list[Split], alpha: float, lambdas: Floats
 ) -> Steps[Search]:
     footprint = net_footprint(len(samples), samples.n_features, alpha)

@@ -85,7 +85,7 @@ def multiplier_footprint(n_samples: int, n_features: int, n_cells: int) -> Footp
     """Gram matrices, in a pass those that wait to be summed too, and a few numbers a feature."""
     square = 8 * min(n_samples, n_features) ** 2
     if choose_route(n_samples, n_features, n_cells) == "cell_grams":
-        return Footprint((8 * n_cells + 8) * square + 64 * n_features, (6 * n_cells + 2) * square)
+        return Footprint((4 * n_cells + 8) * square + 64 * n_features, (4 * n_cells + 2) * square)
     vectors = 2 * remembered_steps(n_features) + 20
     return Footprint(12 * square + 8 * vectors * n_features, 8 * square)
 

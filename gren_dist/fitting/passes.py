@@ -161,7 +161,10 @@ def _accumulate(
                 totals[at] = attempt(kernel, piece)
             elif not isinstance(total, Failure):
                 totals[at] = attempt(kernel.add, total, piece)
-    return totals
+    pairs = zip(kernels, totals, strict=True)
+    return [
+        total if isinstance(total, Failure) else kernel.finish(total) for kernel, total in pairs
+    ]
 
 
 def merge_results(kernels: Sequence[Kernel[Any]], *parts: list[Any]) -> list[Any]:

@@ -48,6 +48,10 @@ class Kernel(ABC, Generic[T]):
         """Go on to the next piece within a task. A kernel may override this to work in place."""
         return self.merge(total, self(piece))
 
+    def finish(self, total: T) -> T:
+        """The form in which a task's result leaves it."""
+        return total
+
 
 class Itemwise(Kernel[list[Floats]]):
     """A kernel that gives a few numbers for each item of its axis, as rows of an array."""

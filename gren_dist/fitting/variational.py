@@ -1,6 +1,6 @@
 """What the two ways of estimating the multipliers have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gren_dist.fitting.settings import Method
 from gren_dist.fitting.steps import Kernel, Piece
 from gren_dist.model.design import Design
 from gren_dist.model.feature_space import Normal
+from gren_dist.model.linalg import pack_lower
 from gren_dist.model.prior import Prior
 from gren_dist.model.sample_space import Woodbury, add_grams
 from gren_dist.model.scaling import Scaling
@@ -62,7 +63,7 @@ class FixedPoint:
 
 @dataclass(frozen=True)
 class Totals:
-    """Gram matrices, and for each cell its features that vary and their summed variance."""
+    """Packed Gram matrices, and for each cell its features that vary and their summed variance."""
 
     grams: Floats
     sizes: Floats
@@ -93,6 +94,9 @@ class Grams(Kernel[Totals]):
             factor = scaled.factor / np.sqrt(precision[0]) if precision else scaled.factor
             add_grams(total.grams, scaled.centered, factor, cells * (self.n_grams > 1))
         return total
+
+    def finish(self, total: Totals) -> Totals:
+        return replace(total, grams=pack_lower(total.grams))
 
     def merge(self, first: Totals, second: Totals) -> Totals:
         return Totals(

@@ -11,6 +11,7 @@ sees the transpose, hence "U" in every call.
 import ctypes
 from collections.abc import Callable
 from functools import cache
+from math import isqrt
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
@@ -51,6 +52,24 @@ def square_lower(lower: Floats) -> Floats:
     product = lower.copy()
     _lapack("dlauum", product, b"U")
     return product
+
+
+def pack_lower(matrices: Floats) -> Floats:
+    """The lower triangle of each matrix in a stack, as a row: half the bytes to send and sum."""
+    count, n, _ = matrices.shape
+    packed = np.empty((count, n * (n + 1) // 2))
+    for matrix, row in zip(matrices, packed, strict=True):
+        _require_square(matrix, n)
+        _call("dtrttp", b"U", n, matrix, n, row, ctypes.c_int(0))
+    return packed
+
+
+def unpack_lower(row: Floats) -> Floats:
+    """One packed triangle, with zeros above it."""
+    n = isqrt(2 * len(row))
+    matrix = np.zeros((n, n))
+    _call("dtpttr", b"U", n, row, matrix, n, ctypes.c_int(0))
+    return matrix
 
 
 def diagonal(matrix: Floats) -> Floats:

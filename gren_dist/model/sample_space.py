@@ -16,7 +16,15 @@ import numpy as np
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.model.likelihood import Parabola
-from gren_dist.model.linalg import add_gram, apply_lower, diagonal, square_lower, whiten
+from gren_dist.model.linalg import (
+    add_gram,
+    apply_lower,
+    diagonal,
+    pack_lower,
+    square_lower,
+    unpack_lower,
+    whiten,
+)
 
 
 @dataclass(frozen=True)
@@ -86,21 +94,26 @@ class Evidence:
 
 
 def evidence(grams: Floats, w: Floats, parabola: Parabola, u: Floats) -> Evidence:
-    """Solve for K = Σ K_c / w_c. `grams` holds the lower triangles, with zeros above."""
-    omega, n = parabola.omega, len(u)
-    z, flat = parabola.kappa / omega, grams.reshape(len(grams), -1)
-    solved = Woodbury.solve(((1 / w) @ flat).reshape(n, n), omega, z, u)
+    """Solve for K = Σ K_c / w_c. The rows of `grams` are the packed triangles of the K_c."""
+    omega = parabola.omega
+    z = parabola.kappa / omega
+    solved = Woodbury.solve(unpack_lower((1 / w) @ grams), omega, z, u)
     eta = z - solved.a / omega
     value = (parabola.kappa @ eta - solved.logdet - np.log(omega).sum()) / 2 + parabola.offset
 
     m = square_lower(solved.t)
     add_gram(m, solved.w, -1)
     variance = np.maximum(1 - m.diagonal() / omega, 0) / omega
+    freedom = _inner_products(grams, m) / w
+    fitted = _inner_products(grams, np.outer(solved.a, solved.a, out=m)) / w
+    return Evidence(float(value), eta, variance, freedom, (freedom - fitted) / 2, solved)
+
+
+def _inner_products(grams: Floats, symmetric: Floats) -> Floats:
+    """Overwrites `symmetric`, of which only the lower triangle is used."""
     # A triangle holds each off-diagonal pair once, so halving the diagonal halves the product.
-    diagonal(m)[:] /= 2
-    freedom = 2 * (flat @ m.reshape(-1)) / w
-    fitted = 2 * (grams @ solved.a) @ solved.a - grams.diagonal(axis1=1, axis2=2) @ solved.a**2
-    return Evidence(float(value), eta, variance, freedom, (freedom - fitted / w) / 2, solved)
+    diagonal(symmetric)[:] /= 2
+    return np.asarray(2 * (grams @ pack_lower(symmetric[None])[0]))
 
 
 def add_grams(grams: Floats, block: Floats, factor: Floats, cells: Integers) -> None:
