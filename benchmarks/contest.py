@@ -1,17 +1,13 @@
 """Engines timed in turns, so that a slow spell of the machine meets all of them alike."""
 
-import os
-import signal
-import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-import psutil
 
 from benchmarks.measuring import Figure, timed
 from gren_dist.engines.base import Engine
@@ -20,44 +16,23 @@ from gren_dist.engines.options import EngineOptions, open_engine
 #: Calls a function with an open engine and further arguments, and gives the seconds and the result.
 Contestant = Callable[..., tuple[float, Any]]
 
-#: For a thawed engine to catch up with its timers.
-THAW_SECONDS = 0.2
-
 _open = ExitStack()
 _engines: list[Engine] = []
 
 
 @contextmanager
 def contestant(name: str, workers: int) -> Iterator[Contestant]:
-    """An engine with a driver process of its own, since a process can have only one Ray.
-
-    It is frozen between its turns: an idle cluster takes up to a tenth of a core from its rival.
-    """
+    """An engine with a driver process of its own, since a process can have only one Ray."""
     with ProcessPoolExecutor(1, get_context("spawn")) as driver:
-        root = psutil.Process(driver.submit(_start, EngineOptions(name, workers)).result())
-
-        def signal_all(number: int) -> None:
-            for process in (root, *root.children(recursive=True)):
-                with suppress(psutil.NoSuchProcess):
-                    process.send_signal(number)
-
-        def take_turn(*call: Any) -> tuple[float, Any]:
-            signal_all(signal.SIGCONT)
-            time.sleep(THAW_SECONDS)
-            result = driver.submit(_time, *call).result()
-            signal_all(signal.SIGSTOP)
-            return result
-
+        driver.submit(_start, EngineOptions(name, workers)).result()
         try:
-            yield take_turn
+            yield lambda *call: driver.submit(_time, *call).result()
         finally:
-            signal_all(signal.SIGCONT)
             driver.submit(_stop).result()
 
 
-def _start(options: EngineOptions) -> int:
+def _start(options: EngineOptions) -> None:
     _engines.append(_open.enter_context(open_engine(options)))
-    return os.getpid()
 
 
 def _time(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
