@@ -60,7 +60,7 @@ def _products(n: int, sizes: np.ndarray) -> None:
 def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
     studies = [simulated_study(folder, n, p) for n, p in SHAPES]
     passes = [(study.data.matrix, second_pass(study)) for study in studies]
-    rounds = 9 if full else 2
+    rounds = 9 if full else 3
     small = simulated_study(folder, 50, 25_000)
     warm_up = (small.data.matrix, second_pass(small))
 
