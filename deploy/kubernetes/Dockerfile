@@ -14,6 +14,8 @@ RUN python -m pip install --no-cache-dir ".[ray,s3]" "ray[default]"
 # One BLAS thread for each task, and freed blocks stay with the process.
 ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 ENV MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728
+# Otherwise the scheduler keeps up to 1 GB of old messages for every worker.
+ENV DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH=0
 
 RUN useradd --uid 1000 --create-home gren
 USER 1000

@@ -41,6 +41,9 @@ UNSAMPLED = {
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.tick.interval": "1s",
 }
+#: For debugging, each connection would keep its last thousand messages of under 1 MB, with the
+#: tasks' arguments. That is up to 1 GB in the client, and in the scheduler for every worker.
+NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
 
 
 class DaskEngine(Engine):
@@ -76,14 +79,15 @@ class DaskEngine(Engine):
         target = options.address or stack.enter_context(local_cluster(options.workers or cores()))
         security = client_security(options)
         try:
-            client = Client(
-                target,
-                timeout=options.timeout,
-                security=security,
-                set_as_default=False,
-                # Only our own workers are sure to be reachable from here.
-                direct_to_workers=not self.remote,
-            )
+            with dask.config.set(NO_MESSAGE_LOG):
+                client = Client(
+                    target,
+                    timeout=options.timeout,
+                    security=security,
+                    set_as_default=False,
+                    # Only our own workers are sure to be reachable from here.
+                    direct_to_workers=not self.remote,
+                )
         except (OSError, ValueError) as error:
             if security is not None:
                 raise EngineError(
@@ -243,7 +247,7 @@ def local_cluster(workers: int, **keywords: Any) -> Iterator[LocalCluster]:
     }
     with (
         child_environment({}),
-        dask.config.set(settings | UNSAMPLED),
+        dask.config.set(settings | UNSAMPLED | NO_MESSAGE_LOG),
         LocalCluster(**merge(defaults, keywords)) as cluster,
     ):
         yield cluster

@@ -1,13 +1,14 @@
 from functools import cache
 from importlib.resources import files
 
+import dask
 import jsonschema
 import pytest
 import yaml
 
 from gren_dist.engines.clusters.description import read_description
-from gren_dist.engines.clusters.kubernetes_spec import cluster_resource
-from gren_dist.engines.machine import WORKER_ENVIRONMENT
+from gren_dist.engines.clusters.kubernetes_spec import POD_ENVIRONMENT, cluster_resource
+from gren_dist.engines.dask import NO_MESSAGE_LOG
 from gren_dist.errors import InputError
 from tests.cluster.live import image
 from tests.cluster.manifests import DEPLOY, manifest, pods
@@ -114,8 +115,13 @@ def test_the_network_policy_admits_nothing_from_outside_the_namespace():
     assert {key for peer in rule["from"] for key in peer} == {"podSelector"}
 
 
-def test_the_image_has_the_workers_environment():
-    assert WORKER_ENVIRONMENT.items() <= image.environment().items()
+def test_the_image_has_the_pods_environment():
+    assert POD_ENVIRONMENT.items() <= image.environment().items()
+
+
+def test_dask_reads_from_the_pods_environment_that_it_is_to_keep_no_messages():
+    found = dask.config.collect_env(POD_ENVIRONMENT)
+    assert {key: dask.config.get(key, config=found) for key in NO_MESSAGE_LOG} == NO_MESSAGE_LOG
 
 
 def test_options_reach_into_the_workers_container():

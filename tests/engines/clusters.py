@@ -93,3 +93,12 @@ class RayProcesses:
 
     def close(self):
         self._cluster.shutdown()
+
+
+def kept_messages(client):
+    """How many old messages the client holds, and how many its scheduler does."""
+
+    def count(dask_scheduler):
+        return sum(len(link.recent_message_log) for link in dask_scheduler.stream_comms.values())
+
+    return len(client.scheduler_comm.recent_message_log), client.run_on_scheduler(count)

@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV
 
 from gren_dist import EngineError, GrenClassifier
 from gren_dist.engines.options import EngineOptions, open_engine
-from tests.engines.clusters import ROOT, DaskProcesses, wait_until
+from tests.engines.clusters import ROOT, DaskProcesses, kept_messages, wait_until
 from tests.studies import toy, values
 
 DATA = toy(p=300)
@@ -114,6 +114,15 @@ def test_a_local_cluster_listens_on_loopback_and_leaves_nothing_behind():
             c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"
         ]
         assert engine.capacity().slots == 2
+        assert engine.fetch(engine.submit(abs, -1)) == 1
+        assert kept_messages(engine.client) == (0, 0)
     assert set(listening) == {"127.0.0.1"}
     assert not any(worker.is_running() for worker in workers)
     assert dict(os.environ) == environment
+
+
+def test_joining_a_cluster_keeps_no_old_messages_and_leaves_its_scheduler_as_it_is(cluster):
+    with open_engine(EngineOptions("dask", address=cluster.address)) as engine:
+        assert engine.fetch(engine.submit(abs, -1)) == 1
+        ours, theirs = kept_messages(engine.client)
+    assert ours == 0 < theirs

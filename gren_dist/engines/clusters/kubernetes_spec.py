@@ -15,6 +15,8 @@ LABELS = {"app.kubernetes.io/part-of": "gren-dist"}
 #: The operator deletes a cluster that has been idle this long, as after a driver was killed.
 IDLE_SECONDS = 3600
 MAX_WAIT = 1800.0
+#: The pods' form of `NO_MESSAGE_LOG` in engines/dask.py.
+POD_ENVIRONMENT = WORKER_ENVIRONMENT | {"DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH": "0"}
 _PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}
 _USER = 1000
 
@@ -80,7 +82,7 @@ def _resources(cores: int, memory: int) -> dict[str, Any]:
 
 
 def _pod(description: Description, container: dict[str, Any]) -> dict[str, Any]:
-    variables = WORKER_ENVIRONMENT | dict(description.environment)
+    variables = POD_ENVIRONMENT | dict(description.environment)
     mounts = [{"name": "scratch", "mountPath": "/tmp"}]
     volumes: list[dict[str, Any]] = [{"name": "scratch", "emptyDir": {}}]
     if description.volume:

@@ -65,13 +65,15 @@ def _local(description: Description, options: EngineOptions) -> Iterator[Engine]
 
 @contextmanager
 def _remote(description: Description, options: EngineOptions) -> Iterator[Engine]:
+    import dask
     from distributed import Client
 
-    from gren_dist.engines.dask import DaskEngine
+    from gren_dist.engines.dask import NO_MESSAGE_LOG, DaskEngine
 
     with needing(description.kind):
         platform = import_module(f"gren_dist.engines.clusters.{description.kind}")
     with (
+        dask.config.set(NO_MESSAGE_LOG),
         platform.start(description) as (cluster, waiting),
         Client(cluster, timeout=options.timeout, set_as_default=False) as client,
         DaskEngine(replace(options, engine=client), waiting) as engine,

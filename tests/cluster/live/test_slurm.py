@@ -15,6 +15,7 @@ from tests.cluster.live.running import GREN_DIST, arguments, assert_same_tables,
 from tests.cluster.live.slurm_node import empty_queue, queued, slurm, slurm_node
 from tests.cluster.manifests import DEPLOY
 from tests.cluster.sockets import listening
+from tests.engines.clusters import kept_messages
 
 SHIPPED = yaml.load((DEPLOY / "slurm" / "cluster.yaml").read_text(), yaml.BaseLoader)
 SMALL = SHIPPED | {"workers": 2, "cores": 1, "memory": "2GB", "interface": "lo"}
@@ -134,6 +135,7 @@ def test_strangers_are_refused_and_workers_are_replaced_before_their_wall_time()
         assert ended == "COMPLETED"
         assert queued("--states=RUNNING")
         assert engine.fetch(engine.submit(abs, -1)) == 1
+        assert kept_messages(client) == (0, 0)
     assert not list(Path("with space").iterdir())
 
 
