@@ -42,6 +42,10 @@ def missing_extra(need: str, extra: str | None) -> InputError:
     return InputError(f"{need}; install gren-dist[{extra}].")
 
 
+def counted(amount: float, noun: str) -> str:
+    return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
+
+
 def listing(names: Iterable[object], limit: int = 5) -> str:
     """Quote the first few names for a message, and count the others."""
     remaining = iter(names)

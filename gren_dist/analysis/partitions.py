@@ -13,7 +13,7 @@ from scipy import sparse
 from gren_dist.analysis.codata import Bins, GeneSets, Groups, Smooth
 from gren_dist.analysis.data import Data, holds_ids, positions, qualified
 from gren_dist.arrays import Floats, Integers
-from gren_dist.errors import InputError, listing, suggestion
+from gren_dist.errors import InputError, counted, listing, suggestion
 from gren_dist.fitting.grouping import Coded, Statistic
 from gren_dist.fitting.settings import require_count, require_positive
 from gren_dist.model.design import Term
@@ -95,9 +95,12 @@ def match_features(names: pd.Index, source: str, data: Data) -> tuple[Integers, 
             f"{source} has none of the data's features: it has {listing(names[:3])} where the "
             f"data have {listing(data.features[:3])}; use the same names in both."
         )
-    unknown = len(names) - np.count_nonzero(np.bincount(rows[rows >= 0]))
-    note = f"{source} has {unknown:,} features that the data lack; they were ignored."
-    return rows, [note] if unknown else []
+    unknown = np.flatnonzero(np.bincount(rows[rows >= 0], minlength=len(names)) == 0)
+    note = (
+        f"{source} has {counted(len(unknown), 'feature')} that the data lack, which the fit "
+        f"ignores ({listing(names[unknown[:3]])}{', ...' * (len(unknown) > 3)})."
+    )
+    return rows, [note] if len(unknown) else []
 
 
 def along(column: "pd.Series[Any]", rows: Integers) -> "pd.Series[Any]":
@@ -245,7 +248,7 @@ def _partition(
 
 
 def _unannotated(count: int | np.intp, name: str) -> str:
-    return f"{count:,} features have no {name!r} and form the group {UNANNOTATED}."
+    return f"The group {UNANNOTATED} holds {counted(int(count), 'feature')} with no {name!r}."
 
 
 def _sets(name: str, spec: GeneSets, data: Data) -> Partition:

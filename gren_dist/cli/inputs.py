@@ -16,7 +16,7 @@ from gren_dist.analysis.loading import load_model
 from gren_dist.analysis.study import MultiplierTable, Observations, Structure, Study, make_study
 from gren_dist.cli.annotation import Annotation
 from gren_dist.engines.options import EngineOptions
-from gren_dist.errors import InputError, listing
+from gren_dist.errors import InputError, counted, listing
 from gren_dist.progress import Progress
 from gren_dist.store.importer import open_data
 from gren_dist.store.names import release_memory
@@ -62,14 +62,19 @@ def match_samples(data: Data, table: Table, common: bool) -> tuple[Data, list[st
         )
     if not known.all():
         lacking = data.samples[~known]
-        lack = f"{table.source} lacks {len(lacking):,} samples of the data ({listing(lacking, 3)})"
+        lack = (
+            f"{table.source} lacks {counted(len(lacking), 'sample')} of the data "
+            f"({listing(lacking, 3)})"
+        )
         if not common:
             raise InputError(
                 f"{lack}; correct the ids, or pass --common-samples to leave those out."
             )
-        notes.append(f"{lack}; they were left out.")
+        notes.append(f"{lack}, now left out.")
     if extra := len(table.ids) - np.count_nonzero(known):
-        notes.append(f"{table.source} has {extra:,} samples that the data lack; they were ignored.")
+        notes.append(
+            f"Ignored {counted(int(extra), 'sample')} of {table.source} that the data lack."
+        )
     return data.take(np.flatnonzero(known)), notes
 
 
@@ -97,7 +102,7 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
         if not observed.all():
             unknown = observed.index[~observed]
             notes.append(
-                f"{len(unknown):,} samples have no {given.response!r} and were left out "
+                f"Left out {counted(len(unknown), 'sample')} with no {given.response!r} "
                 f"({listing(unknown, 3)})."
             )
             data = data.take(np.flatnonzero(observed))

@@ -11,7 +11,7 @@ from gren_dist.analysis.loading import load_result
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.sweeping import OPTIMISTIC, Sweep
 from gren_dist.atomic import atomic_output
-from gren_dist.errors import InputError
+from gren_dist.errors import InputError, counted
 from gren_dist.plots.canvas import has_matplotlib, require_matplotlib
 from gren_dist.plots.labels import shorten
 from gren_dist.report import wording
@@ -84,11 +84,11 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     filters = (
+        counted,
         data_uri,
         shorten,
         wording.cell,
         wording.column_cells,
-        wording.counted,
         wording.heading,
     )
     environment.filters |= {function.__name__: function for function in filters}

@@ -5,8 +5,9 @@ from typing import Any
 
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.sweeping import Sweep
+from gren_dist.errors import counted
 from gren_dist.report.outline import Facts, Section, Table
-from gren_dist.report.wording import counted, quote, series
+from gren_dist.report.wording import quote, series
 
 _SETTINGS = {
     "alpha": "α",

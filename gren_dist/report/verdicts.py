@@ -6,6 +6,7 @@ import pandas as pd
 
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.validation import CrossValidation
+from gren_dist.errors import counted
 from gren_dist.model.metrics import HIGHER_IS_BETTER
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric
@@ -13,7 +14,6 @@ from gren_dist.report.group_parts import HELPED
 from gren_dist.report.outline import Finding, Tone
 from gren_dist.report.wording import (
     capital,
-    counted,
     fold_phrase,
     method_name,
     number,

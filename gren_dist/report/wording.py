@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gren_dist.errors import counted
 from gren_dist.plots.labels import METHODS, METRICS, shorten
 
 _HEADINGS = METRICS | {
@@ -61,10 +62,6 @@ def heading(column: str) -> str:
 def capital(text: str) -> str:
     """The method's own name stays in lower case."""
     return text if text.startswith("gren") else text[:1].upper() + text[1:]
-
-
-def counted(amount: float, noun: str) -> str:
-    return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
 
 
 def quote(name: object) -> str:

@@ -57,8 +57,11 @@ def as_names(values: Any) -> pd.Index:
     return as_index([tidy(as_text(values)).fill_null("")])
 
 
-def check_names(names: pd.Index, what: str, source: str) -> None:
-    """Refuse empty and repeated names. `what` is a singular such as 'sample id'."""
+def check_names(names: pd.Index, what: str, source: str, otherwise: str = "") -> None:
+    """Refuse empty and repeated names. `what` is a singular such as 'sample id'.
+
+    `otherwise` continues the remedy for repeats.
+    """
     empty = np.flatnonzero(names.isna() | (names == ""))
     if len(empty):
         raise InputError(f"{source} has an empty {what} at position {empty[0] + 1:,}; fill it in.")
@@ -70,7 +73,8 @@ def check_names(names: pd.Index, what: str, source: str) -> None:
         repeated |= dict.fromkeys(run[1:].filter(pc.equal(run[1:], run[:-1])).to_pylist())
     if repeated:
         raise InputError(
-            f"{source} has duplicate {what}s ({listing(repeated)}); rename or remove the repeats."
+            f"{source} has duplicate {what}s ({listing(repeated)}); "
+            f"rename or remove the repeats{otherwise}."
         )
 
 

@@ -95,7 +95,8 @@ def read_table(path: str | Path, *, options: ReadOptions = DEFAULT_OPTIONS, axis
         colon = pa.scalar(":", layers.type)
         ids = as_index([pc.binary_join_element_wise(layers, as_text(ids), colon)])
     what = "sample id" if axis == "samples" else "feature name"
-    check_names(ids, what, f"The first column of {table.source}")
+    otherwise = f", or put the column of {what}s first"
+    check_names(ids, what, f"The first column of {table.source}", otherwise)
     return table
 
 

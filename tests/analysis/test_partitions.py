@@ -24,8 +24,8 @@ def test_unannotated_features_form_a_group_and_unknown_ones_are_counted():
     fitted = fit({"f0": "chr10", "f1": "chr2", "f2": "chr2", "f3": None, "other": "chr1"})
     assert list(fitted.multipliers_["by"]) == ["chr2", "chr10", "(unannotated)"]
     assert fitted.model_.tables["multipliers"]["size"].tolist() == [2, 1, 197]
-    assert "has 1 features that the data lack" in fitted.model_.notes[0]
-    assert "197 features have no 'by'" in fitted.model_.notes[1]
+    assert "1 feature that the data lack, which the fit ignores ('other')" in fitted.model_.notes[0]
+    assert "197 features with no 'by'" in fitted.model_.notes[1]
 
 
 def test_bins_are_quantile_groups():

@@ -131,7 +131,7 @@ def test_samples_without_an_outcome_are_left_out_and_counted(cli, study):
         DATA.x[:-3], DATA.y[:-3], covariates=DATA.covariates[:-3, 0]
     )
     assert found["n_samples"] == 37
-    assert "3 samples have no 'status'" in found["notes"][0]
+    assert "Left out 3 samples with no 'status'" in found["notes"][0]
     assert values(found["multipliers"]) == pytest.approx(values(expected.multipliers_))
 
 
