@@ -10,7 +10,7 @@ from gren_dist.analysis.execution import Execution, open_runner
 from gren_dist.analysis.folds import BOOTSTRAP_STREAM
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.study import Study
-from gren_dist.analysis.training import describe_study
+from gren_dist.analysis.training import describe_study, method_settings
 from gren_dist.arrays import Integers
 from gren_dist.errors import InputError
 from gren_dist.fitting.settings import Method, require_count
@@ -55,7 +55,7 @@ def stability(
     ]
     chosen: dict[str, dict[int, Integers]] = {candidate.name: {} for candidate in candidates}
     work = [(recipe, resamples) for recipe in recipes]
-    with open_runner(study, execution, work, {"settings": (method, size)}) as runner:
+    with open_runner(study, execution, work, method_settings(method) | {"select": size}) as runner:
         batch = Batch(runner)
         for index, found in batch.run("Resampling", orders):
             assert found.nets.models is not None

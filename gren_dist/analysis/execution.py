@@ -24,7 +24,8 @@ class Execution:
     """None of this changes a result.
 
     Work that `checkpoint` already holds is not done again. `cache` is how many bytes of the matrix
-    the workers keep between them. `preview` is shown the plan before anything is started.
+    the workers keep between them. Before anything is started, `preview` is shown the plan, and a
+    fingerprint of all that the result depends on.
     """
 
     engine: EngineOptions = field(default_factory=EngineOptions)
@@ -32,7 +33,7 @@ class Execution:
     checkpoint: Path | None = None
     shape: Shape = "auto"
     cache: int = 0
-    preview: Callable[[Plan], None] | None = None
+    preview: Callable[[Plan, str], None] | None = None
 
 
 def cache_bytes(amount: str | int | None) -> int:
@@ -61,14 +62,30 @@ def open_runner(
         if (capacity := expected_capacity(execution.engine)) is None:
             engine = stack.enter_context(open_engine(execution.engine))
             capacity = engine.capacity()
-        plan = make_plan(study, work, capacity.slots)
+        plan = make_plan(study, work, capacity.slots, execution.engine.threads_here)
         plan.require(capacity, min(execution.cache, study.data.matrix.nbytes))
         if execution.preview:
-            execution.preview(plan)
+            execution.preview(plan, _run_fingerprint(study, settings, plan))
         journal = stack.enter_context(_open_journal(study, execution.checkpoint, settings))
         engine = engine or stack.enter_context(open_engine(execution.engine))
         matrix = study.data.portable() if engine.remote else study.data.matrix
         yield Runner(matrix, engine, execution.progress, journal, execution.shape, execution.cache)
+
+
+def _identity(study: Study, settings: Mapping[str, object]) -> dict[str, str]:
+    inputs = {
+        "data": study.data.fingerprint,
+        "response or covariates": (study.samples, study.offset),
+        "partitions": (study.partition_names, study.coded),
+        **settings,
+    }
+    return {name: digest(value) for name, value in inputs.items()}
+
+
+def _run_fingerprint(study: Study, settings: Mapping[str, object], plan: Plan) -> str:
+    """A checkpoint also serves a run with more resamples or other labels, but a result does not."""
+    labels = repr((study.outcome, study.covariates, [p.groups for p in study.partitions]))
+    return digest((list(_identity(study, settings).values()), plan.n_fits, labels))
 
 
 @contextmanager
@@ -78,13 +95,7 @@ def _open_journal(
     if folder is None:
         yield Journal()
         return
-    inputs = {
-        "data": study.data.fingerprint,
-        "response or covariates": (study.samples, study.offset),
-        "partitions": (study.partition_names, study.coded),
-        **settings,
-    }
-    journal = FolderJournal(folder, {name: digest(value) for name, value in inputs.items()})
+    journal = FolderJournal(folder, _identity(study, settings))
     try:
         yield journal
     finally:

@@ -11,7 +11,7 @@ from gren_dist.analysis.folds import SHUFFLE_STREAM
 from gren_dist.analysis.remarks import notes_about
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.study import Study
-from gren_dist.analysis.training import describe_study, multiplier_table
+from gren_dist.analysis.training import describe_study, method_settings, multiplier_table
 from gren_dist.errors import InputError
 from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs, Recipe
@@ -61,7 +61,7 @@ def permute(study: Study, method: Method, count: int, execution: Execution) -> P
 
     # One search for λ serves them all.
     work = [(real, 1), (replace(real, method=replace(method, lam=1.0)), len(orders) - 1)]
-    with open_runner(study, execution, work, {"settings": method}) as runner:
+    with open_runner(study, execution, work, method_settings(method)) as runner:
         batch, observed = Batch(runner), None
         shuffled: dict[int, Estimate] = {}
         for index, found in batch.run("Permuting", orders):

@@ -31,6 +31,8 @@ FLOPS_PER_VALUE = 80
 FLOPS_PER_PATH_VALUE = 12_000
 #: And for what the driver does with each feature after a pass.
 DRIVER_FLOPS_PER_FEATURE = 4000
+#: And for the Python in a fit of any size, which threads cannot share.
+FLOPS_PER_FIT = 3e9
 #: Passes to fill and check a working set.
 SCREENS = 4
 #: What a process takes with its libraries loaded.
@@ -74,10 +76,11 @@ class Plan:
             )
 
 
-def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int) -> Plan:
-    """`work` lists each recipe, and how many times it is fitted."""
+def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int, threads: bool) -> Plan:
+    """`work` lists each recipe, and how many times it is fitted. `threads` share a process."""
     n, p, matrix = len(study.samples), study.data.n_features, study.data.matrix
-    n_fits, flops = sum(count for _, count in work), 0.0
+    n_fits = sum(count for _, count in work)
+    flops = FLOPS_PER_FIT * n_fits / (1 if threads else min(slots, n_fits))
     searches: dict[float, float] = {}
     n_cells, route, largest, working = 1, None, Footprint(), 0
     for recipe, count in work:

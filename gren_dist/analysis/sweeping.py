@@ -26,7 +26,7 @@ from gren_dist.analysis.results import Result, records
 from gren_dist.analysis.scoring import known_metric, scores
 from gren_dist.analysis.study import Study
 from gren_dist.analysis.trained import Model
-from gren_dist.analysis.training import describe_study, train_on
+from gren_dist.analysis.training import describe_study, method_settings, train_on
 from gren_dist.errors import FitError, InputError
 from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs
@@ -36,6 +36,10 @@ from gren_dist.model.metrics import HIGHER_IS_BETTER
 OPTIMISTIC = (
     "The winner's score is optimistic, because it was picked as the best of these on the same "
     "folds; --outer-folds gives an honest one."
+)
+QUOTE_OUTER = (
+    "The score to quote is that of the outer folds. The winner's own is optimistic, because it was "
+    "picked as the best on the same folds."
 )
 
 
@@ -100,8 +104,10 @@ def sweep(
     for fold in outer:
         rounds[_prefix(fold)] = make_folds(study, grid.folds, grid.repeats, method.seed, fold.split)
 
-    settings = {
-        "settings": ([(c.label, c.method, c.sizes) for c in candidates], outputs, metric),
+    settings = method_settings(method) | {
+        "candidates": [(c.label, c.sizes) for c in candidates],
+        "models to fit": outputs,
+        "metric": metric,
         "folds": (list(rounds.values()), outer),
     }
     work = [(candidate.recipe(False), sum(map(len, rounds.values()))) for candidate in candidates]
@@ -123,16 +129,17 @@ def sweep(
         model = train_on(runner, best.study, replace(recipe, outputs=chosen), key)
 
     tables["failures"] = batch.failure_table()
-    summary = describe_study(study, method) | batch.report()
+    summary = describe_study(study, best.method) | batch.report()
     summary |= {
         "n_folds": len(rounds[""]) // grid.repeats,
         "repeats": int(grid.repeats),
         "metric": metric,
         "best": records(results[:1])[0],
         "honest_scores": honest,
-        "notes": [*study.notes, *pooling_notes(results), OPTIMISTIC],
+        "notes": [*study.notes, *pooling_notes(results), QUOTE_OUTER if outer else OPTIMISTIC],
         "warnings": summary["warnings"]
         + leak_warnings(study)
+        + _size_warnings(grid, best)
         + [f"In the final model: {w}" for w in model.warnings],
     }
     return Sweep(summary, tables, _model=model)
@@ -148,6 +155,14 @@ def _candidates(study: Study, method: Method, grid: Grid) -> list[Candidate]:
         for names in sets
         for cap in (grid.cap_priors if names else (False,))
     ]
+
+
+def _size_warnings(grid: Grid, best: Candidate) -> list[str]:
+    warning = (
+        "Ridge won, so the model keeps every feature instead of the number asked for; leave 0 out "
+        "of the alphas to get a selection."
+    )
+    return [warning] if best.method.alpha == 0 and None not in grid.sizes else []
 
 
 def _outer_folds(study: Study, grid: Grid, seed: int) -> list[Fold]:

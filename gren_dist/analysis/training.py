@@ -50,7 +50,8 @@ def make_recipe(study: Study, method: Method, outputs: Outputs) -> Recipe:
 
 def train(study: Study, method: Method, outputs: Outputs, execution: Execution) -> Model:
     recipe = make_recipe(study, method, outputs)
-    with open_runner(study, execution, [(recipe, 1)], {"settings": (method, outputs)}) as runner:
+    settings = method_settings(method) | {"models to fit": outputs}
+    with open_runner(study, execution, [(recipe, 1)], settings) as runner:
         return train_on(runner, study, recipe)
 
 
@@ -101,13 +102,18 @@ def _kind_of_names(data: Data) -> str:
     return "distinct" if distinct else "by layer"
 
 
-def describe_study(study: Study, method: Method) -> dict[str, Any]:
-    """What every kind of result says about its input."""
-    samples, likelihood = study.samples, study.samples.likelihood
-    settings = {
+def method_settings(method: Method) -> dict[str, Any]:
+    """By the names of the options."""
+    return {
         _OPTION_NAMES.get(name, name): value.item() if isinstance(value, np.generic) else value
         for name, value in asdict(method).items()
     }
+
+
+def describe_study(study: Study, method: Method) -> dict[str, Any]:
+    """What every kind of result says about its input."""
+    samples, likelihood = study.samples, study.samples.likelihood
+    settings = method_settings(method)
     settings |= {"intercept": samples.intercept, "standardize": samples.standardize}
     if samples.lambda_folds is not None:
         settings["lambda_folds"] = "given"

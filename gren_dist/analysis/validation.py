@@ -23,7 +23,7 @@ from gren_dist.analysis.folds import make_folds
 from gren_dist.analysis.results import Result
 from gren_dist.analysis.scoring import resampled_scores, scores
 from gren_dist.analysis.study import Study
-from gren_dist.analysis.training import describe_study
+from gren_dist.analysis.training import describe_study, method_settings
 from gren_dist.errors import InputError, suggestion
 from gren_dist.fitting.settings import Method
 
@@ -73,7 +73,11 @@ def cross_validate(
 ) -> CrossValidation:
     folds = make_folds(study, comparison.folds, comparison.repeats, method.seed)
     candidates = list(_candidates(study, method, comparison))
-    settings = {"settings": [(c.label, c.method, c.sizes) for c in candidates], "folds": folds}
+    settings = method_settings(method) | {
+        "baselines or sizes": [(c.name, c.sizes) for c in candidates],
+        "ridge_lambda": comparison.ridge_lam,
+        "folds": folds,
+    }
     work = [(candidate.recipe(False), len(folds)) for candidate in candidates]
     with open_runner(study, execution, work, settings) as runner:
         batch = Batch(runner)

@@ -8,7 +8,7 @@ import click
 
 from gren_dist.cli import options
 from gren_dist.cli.options import JSON, OVERWRITE, PATH, QUIET, SIZES
-from gren_dist.cli.parsing import Command, Listed, flag, option, section
+from gren_dist.cli.parsing import Command, Listed, flag, listed, option, section
 from gren_dist.version import __version__
 
 STUDY = "study.zarr --samples samples.csv --response status \\\n    --features features.csv"
@@ -132,12 +132,7 @@ def predict(**given: Any) -> int | None:
 @section(
     "Posterior",
     option("--level", "The probability within an interval.", type=float, default=0.95),
-    option(
-        "--covariance",
-        "Give the covariance of these features.",
-        type=Listed(str),
-        metavar="A,B,...",
-    ),
+    listed("--covariance", "Give the covariance of these features.", str, metavar="A,B,..."),
     option(
         "--training",
         "The training data, if it had more features than samples. Repeatable.",
@@ -163,11 +158,11 @@ def posterior(**given: Any) -> int | None:
 @options.folds
 @section(
     "Cross-validation",
-    option(
+    listed(
         "--baselines",
         "What to compare with, or `none`.",
-        type=Listed(str),
-        default="elastic_net,ridge,group_ridge",
+        str,
+        default=["elastic_net,ridge,group_ridge"],
         metavar="A,B,...",
     ),
     option("--ridge-lambda", "Their lambda for ridge. [default: by cross-validation]", type=float),
@@ -191,12 +186,7 @@ def cv(**given: Any) -> int | None:
 @options.study
 @section(
     "Candidates",
-    option(
-        "--alphas",
-        "The values of alpha to try. [default: --alpha]",
-        type=Listed(float),
-        metavar="A,A,...",
-    ),
+    listed("--alphas", "The values of alpha to try. [default: --alpha]", float, metavar="A,A,..."),
     option(
         "--partition-set",
         "Partitions to try together. Repeatable.",
@@ -220,8 +210,9 @@ def cv(**given: Any) -> int | None:
 def sweep(**given: Any) -> int | None:
     """Rank many settings by cross-validation, and fit the best.
 
-    The plain elastic net is always a candidate. The prior is tried with and without its cap,
-    unless --cap-prior or --no-cap-prior is given.
+    The plain elastic net is always a candidate. If no --partition-set has one of the partitions
+    that other options name, those together are a further set. The prior is tried with and without
+    its cap, unless --cap-prior or --no-cap-prior is given.
     """
     return _run("fits.sweep", given)
 

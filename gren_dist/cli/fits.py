@@ -10,6 +10,7 @@ from typing import Any
 from gren_dist.analysis import bootstrap, permutation, sweeping, validation
 from gren_dist.analysis.candidates import compared_sizes
 from gren_dist.analysis.execution import Execution, cache_bytes
+from gren_dist.analysis.loading import load_result
 from gren_dist.analysis.planning import Plan, duration
 from gren_dist.analysis.results import MANIFEST, Result
 from gren_dist.analysis.study import Study
@@ -89,18 +90,26 @@ def permute(given: Namespace) -> int:
 def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Result]) -> int:
     method, engine = _method(given), engine_options(given)
     cache = cache_bytes(given.cache)
-    checkpoint, overwrite = (None, False) if given.dry_run else _prepare_output(given)
-    started: list[Plan] = []
+    earlier = _complete_output(given)
+    checkpoint, overwrite = (None, False) if given.dry_run or earlier else _prepare_output(given)
+    started: list[str] = []
 
-    def preview(plan: Plan) -> None:
+    def preview(plan: Plan, fingerprint: str) -> None:
         """All input has been checked by now, so a typo cannot cost an earlier checkpoint."""
         if given.dry_run:
             raise _DryRun(plan)
+        if earlier and earlier.summary.get("run_fingerprint") == fingerprint:
+            raise _Complete(earlier)
+        if earlier:
+            raise InputError(
+                f"{given.out} holds a finished run with other data or settings; pass --overwrite "
+                "to replace it, or name another --out."
+            )
         if plan.seconds > LONG_SECONDS:
             logger.info(f"This may take about {duration(plan.seconds)} on {plan.slots} threads.")
         if checkpoint and not given.resume:
             discard_checkpoint(checkpoint)
-        started.append(plan)
+        started.append(fingerprint)
 
     try:
         with (
@@ -109,11 +118,15 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
         ):
             execution = Execution(engine, progress, checkpoint, cache=cache, preview=preview)
             result = work(study, table, method, execution)
+        result.summary["run_fingerprint"] = started[0]
         if given.out:
             result.save(given.out, overwrite=overwrite)
     except _DryRun as stopped:
         show_plan(stopped.args[0], given.json)
         return 0
+    except _Complete as stopped:
+        logger.info(f"{given.out} is complete, so nothing was run again.")
+        result = stopped.args[0]
     except InputError:
         # Such an error would only come again, so there is nothing to resume.
         if checkpoint and started and not given.resume:
@@ -134,13 +147,29 @@ class _DryRun(Exception):
     """Carries the plan out of a run that is not to start."""
 
 
+class _Complete(Exception):
+    """Carries the result out of a run that has been done before."""
+
+
+def _complete_output(given: Namespace) -> Result | None:
+    """What --resume finds after a run has ended, as when a job is queued again."""
+    if not (given.resume and given.out) or given.overwrite or given.dry_run:
+        return None
+    complete = (given.out / MANIFEST).exists() and not _checkpoint(given.out).exists()
+    return load_result(given.out) if complete else None
+
+
+def _checkpoint(out: Path) -> Path:
+    return out.resolve().with_name(f"{out.resolve().name}.checkpoint")
+
+
 def _prepare_output(given: Namespace) -> tuple[Path | None, bool]:
     """The checkpoint's folder, and whether the output may be replaced."""
     if given.out is None:
         if given.resume:
             raise InputError("--resume needs the --out of the run that it continues.")
         return None, False
-    checkpoint = given.out.resolve().with_name(f"{given.out.resolve().name}.checkpoint")
+    checkpoint = _checkpoint(given.out)
     # A run in which some fits failed leaves both its output and its checkpoint.
     overwrite = given.overwrite or (given.resume and checkpoint.exists())
     check_output(given.out, overwrite, MANIFEST)
@@ -173,7 +202,10 @@ def _with_extras(outputs: Outputs, given: Namespace) -> Outputs:
 
 def _folds(given: Namespace, table: Table) -> Any:
     if given.fold_column and given.folds:
-        raise InputError("--folds and --fold-column both give the folds; pass only one.")
+        raise InputError(
+            "--folds and --fold-column both give the folds; keep one, among the flags and the "
+            "config file together."
+        )
     if given.fold_column:
         return table.text(given.fold_column)
     folds = given.folds or "10"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from gren_dist.cli.parsing import F, Keyed, Listed, flag, option, read_config, section
+from gren_dist.cli.parsing import F, Keyed, Listed, flag, listed, option, read_config, section
 from gren_dist.engines.options import ENGINES, SOLVE_PLACES
 from gren_dist.store.options import DTYPES, ORIENTATIONS
 
@@ -14,9 +14,7 @@ PATH = click.Path(path_type=Path)
 OVERWRITE = flag("--overwrite", "Replace an earlier output.")
 JSON = flag("--json", "Print one JSON object instead of the summary.")
 QUIET = flag("--quiet", "Show no progress.")
-SIZES = option(
-    "--sizes", "Further numbers of features to fit.", type=Listed(int), metavar="K,K,..."
-)
+SIZES = listed("--sizes", "Further numbers of features to fit.", int, metavar="K,K,...")
 
 samples = section(
     "Samples",
@@ -123,7 +121,7 @@ folds = section(
     option("--folds", "Stratified folds, or leave one out. [default: 10]", metavar="K|loo"),
     option("--fold-column", "The column of the sample table that gives the folds.", metavar="COL"),
     option("--repeats", "Repeat with other folds.", type=int, default=1),
-    option("--sizes", "Numbers of features to compare.", type=Listed(int), metavar="K,K,..."),
+    listed("--sizes", "Numbers of features to compare.", int, metavar="K,K,..."),
 )
 
 engine = section(

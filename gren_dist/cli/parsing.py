@@ -1,6 +1,6 @@
 """What the commands need beyond click's own parts: sections in the help, lists and config files."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,6 +46,15 @@ def flag(names: str, help: str) -> tuple[list[str], dict[str, Any]]:
     return option(names, help, is_flag=True)
 
 
+def listed(names: str, help: str, item: type, **settings: Any) -> tuple[list[str], dict[str, Any]]:
+    """Takes values with commas between them. Giving it again adds to them."""
+
+    def join(_: click.Context, __: click.Parameter, lists: Sequence[Sequence[Any]]) -> Any:
+        return tuple(value for values in lists for value in values)
+
+    return option(names, help, type=Listed(item), multiple=True, callback=join, **settings)
+
+
 def section(heading: str, *options: tuple[list[str], dict[str, Any]]) -> Callable[[F], F]:
     """A decorator that adds these options."""
 
@@ -89,24 +98,32 @@ def read_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> No
     """Take defaults from a YAML file whose keys are the flags, and `data`."""
     if path is None:
         return
-    import yaml
+    # Loading YAML would slow every --help.
+    from gren_dist.settings_files import read_settings
 
-    try:
-        # Every value stays text, as on the command line: a label such as "no" is not a boolean.
-        content = yaml.load(path.read_bytes(), yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}.") from error
-    if not isinstance(content, Mapping):
-        raise InputError(f"{path} must hold lines such as `response: status`.")
-    known = {parameter.opts[0].lstrip("-"): parameter for parameter in ctx.command.params}
+    content, known = read_settings(path, "response: status"), _keys(ctx.command)
     defaults = {}
     for key, value in content.items():
         if (parameter := known.get(key.replace("_", "-"))) is None:
-            raise InputError(f"{path} has the unknown key {key!r}; {suggestion(key, known)}")
+            raise InputError(_unknown_key(ctx, path, key))
         if isinstance(value, Mapping):
             value = [f"{k}={','.join(v) if isinstance(v, list) else v}" for k, v in value.items()]
         several = parameter.multiple or parameter.nargs == -1
-        if isinstance(value, list) and not (several or isinstance(parameter.type, Listed)):
+        if isinstance(value, list) and not several:
             raise InputError(f"{path} gives several values for {key!r}; give one.")
         defaults[str(parameter.name)] = [value] if several and isinstance(value, str) else value
     ctx.default_map = defaults
+
+
+def _keys(command: click.Command) -> dict[str, click.Parameter]:
+    return {parameter.opts[0].lstrip("-"): parameter for parameter in command.params}
+
+
+def _unknown_key(ctx: click.Context, path: Path, key: str) -> str:
+    commands = getattr(ctx.find_root().command, "commands", {})
+    if others := [name for name, each in commands.items() if key.replace("_", "-") in _keys(each)]:
+        return (
+            f"{path} has {key!r}, which is for {' or '.join(others)} and not {ctx.info_name}; "
+            "remove it, and give it as a flag where it applies."
+        )
+    return f"{path} has the unknown key {key!r}; {suggestion(key, _keys(ctx.command))}"

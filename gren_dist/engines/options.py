@@ -55,6 +55,11 @@ class EngineOptions:
             )
         self._check_tls()
 
+    @property
+    def threads_here(self) -> bool:
+        """Whether the workers are threads of this process."""
+        return self.engine in (None, "local") and not self.address and self.cluster is None
+
     def _check_tls(self) -> None:
         files = [file for file in (self.tls_ca_file, self.tls_cert, self.tls_key) if file]
         if not files:

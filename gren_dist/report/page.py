@@ -9,7 +9,7 @@ import jinja2
 
 from gren_dist.analysis.loading import load_result
 from gren_dist.analysis.results import Result
-from gren_dist.analysis.sweeping import OPTIMISTIC, Sweep
+from gren_dist.analysis.sweeping import OPTIMISTIC, QUOTE_OUTER, Sweep
 from gren_dist.atomic import atomic_output
 from gren_dist.errors import InputError, counted
 from gren_dist.plots.canvas import has_matplotlib, require_matplotlib
@@ -67,7 +67,7 @@ def _render(template: str, result: Result, outline: Outline, **more: Any) -> str
             study=study_line(result.summary),
             warnings=result.warnings,
             # The findings of a sweep say this already, and know whether it had outer folds.
-            notes=[note for note in dict.fromkeys(notes) if note != OPTIMISTIC],
+            notes=[note for note in dict.fromkeys(notes) if note not in (OPTIMISTIC, QUOTE_OUTER)],
             with_figures=has_matplotlib(),
             **more,
         )

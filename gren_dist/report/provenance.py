@@ -84,6 +84,8 @@ def _settings(result: Result) -> dict[str, Any]:
     if isinstance(result, Sweep):
         given["alpha"] = ", ".join(map(str, sorted(set(result.results["alpha"]))))
         given["cap_prior"] = "see the ranking"
+    if "results" in result.tables and len(sizes := result.tables["results"]["size"].dropna()):
+        given["sizes"] = ", ".join(map(str, sorted(set(sizes))))
     values = {_SETTINGS.get(key, key.replace("_", " ")): value for key, value in given.items()}
     values |= {label: result.summary.get(key) for key, label in _RUN.items()}
     return {

@@ -73,7 +73,8 @@ def _findings(result: Stability) -> Iterator[Finding]:
         with_codata, without = (f"{value:.0%}" for value in overlaps)
         yield Finding(
             "Did the co-data steady the selection?",
-            f"Two selections overlap by {with_codata} with the co-data, and by {without} without.",
+            f"Of the features in either of two selections, {with_codata} are in both with the "
+            f"co-data, and {without} without (the Jaccard index).",
             "Favouring a small group steadies a selection even if the group is the wrong one. "
             "Cross-validation (gren-dist cv) shows whether prediction gains.",
         )

@@ -270,7 +270,7 @@ def test_the_posterior_gives_intervals_covariances_and_predictions(cli, study):
     ("command", "key", "words"),
     [
         ("cv --fold-column site --sizes 3,6 --ridge-lambda 1", "differences", "not GRridge"),
-        ("sweep --folds 3 --alphas 0,0.9 --sizes 3 --outer-folds 2", "results", "optimistic"),
+        ("sweep --folds 3 --alphas 0,0.9 --sizes 3 --outer-folds 2", "results", "to quote"),
         ("stability --select 3 --resamples 4", "frequencies", "mean jaccard"),
         ("permute --permutations 4", "tests", "p-value"),
     ],
@@ -288,7 +288,7 @@ def test_failed_fits_show_in_the_exit_status_and_can_be_tried_again(cli, study):
         assert ran.status == 3
         assert "2 of 8 fits failed" in ran.err
     assert len(pd.read_csv("model/failures.csv")) == 2
-    assert "this differs: 'settings'" in cli(*command, "--resume --alpha 0.4").err
+    assert "this differs: 'alpha';" in cli(*command, "--resume --alpha 0.4").err
     assert "no baseline" in cli(*command, "--baselines typo").err
     assert Path("model.checkpoint").exists()
 
@@ -306,6 +306,56 @@ def test_a_config_file_holds_a_command_and_flags_override_it(cli, study):
     )
     Path("fit.yaml").write_text("respons: status\n")
     assert "did you mean 'response'" in cli("fit --config fit.yaml").err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("partition: group\npartition: score\n", "gives 'partition' twice"),
+        ("cap-prior: true\ncap_prior: false\n", "gives 'cap_prior' twice"),
+        ("bins: {score: 2, score: 3}\n", "gives 'score' twice"),
+        ("folds: 3\n", "is for cv or sweep and not fit"),
+        ("alpha: [0.1, 0.5]\n", "several values for 'alpha'"),
+        ("alpha: [0.1\n", "not valid YAML"),
+    ],
+)
+def test_a_doubtful_config_file_is_refused(cli, text, message):
+    Path("fit.yaml").write_text(text)
+    assert message in cli("fit --config fit.yaml").err
+
+
+def test_a_sweep_tries_repeated_lists_and_reports_the_winners_settings(cli, study):
+    lists = "--alphas 0.2 --alphas 0.9 --sizes 2 --sizes 3,4"
+    found = cli("sweep", study, FIT, "--folds 3 --cap-prior", lists).json
+    tried = {(row["alpha"], row["size"]) for row in found["results"]}
+    assert tried == {(alpha, size) for alpha in (0.2, 0.9) for size in (2, 3, 4)}
+    assert found["alpha"] == found["settings"]["alpha"] == found["best"]["alpha"]
+    assert found["settings"]["cap_prior"] == found["best"]["cap_prior"]
+
+
+def test_a_sweep_warns_when_ridge_wins_and_a_size_was_asked_for(cli, study):
+    command = ("sweep", study, FIT, "--folds 3 --alphas 0")
+    assert "Ridge won" in cli(*command, "--select 3").err
+    assert "Ridge won" not in cli(*command).err
+
+
+def test_resuming_a_finished_run_shows_it_unless_something_differs(cli, study):
+    command = ("stability", study, "--partition group --lambda 0.1 --json --out s --resume")
+    first = cli(*command, "--select 3 --resamples 3").json
+    written = Path("s/result.json").stat().st_mtime_ns
+    assert cli(*command, "--select 3 --resamples 3 --workers 1").json == first
+    for other in ("--select 4 --resamples 3", "--select 3 --resamples 4"):
+        assert "a finished run with other data or settings" in cli(*command, other).err
+    edit("features.csv", lambda frame: frame.assign(group=frame["group"].astype(str) + "x"))
+    assert "a finished run with other" in cli(*command, "--select 3 --resamples 3").err
+    assert Path("s/result.json").stat().st_mtime_ns == written
+    assert not Path("s.checkpoint").exists()
+
+
+def test_a_report_under_another_ending_gets_a_warning(cli, study):
+    cli("fit", study, FIT)
+    assert "The report is HTML" in cli("report model --out report.pdf").err
+    assert not cli("report model --out report.html").err
 
 
 def test_a_dry_run_estimates_and_writes_nothing(cli, study):

@@ -208,14 +208,14 @@ class TestCheckpoints:
         assert values(resumed.multipliers).tolist() == values(whole.multipliers).tolist()
         assert all(resumed.tables[name].equals(whole.tables[name]) for name in whole.tables)
 
-    @pytest.mark.parametrize("what", ["data", "response or covariates", "partitions", "settings"])
+    @pytest.mark.parametrize("what", ["data", "response or covariates", "partitions", "seed"])
     def test_a_run_with_other_inputs_is_refused(self, tmp_path, what):
         data = toy()
         self.run(data.study(), tmp_path / "checkpoint")
         data.x[0, 0] += what == "data"
         data.y[0] += what == "response or covariates"
         data.groups[0] += what == "partitions"
-        method = replace(self.method, seed=int(what == "settings"))
+        method = replace(self.method, seed=int(what == "seed"))
         with pytest.raises(InputError, match=f"this differs: '{what}';"):
             self.run(data.study(), tmp_path / "checkpoint", method=method)
 

@@ -11,6 +11,7 @@ import yaml
 from dask.utils import parse_bytes
 
 from gren_dist.errors import InputError, listing, suggestion
+from gren_dist.settings_files import read_settings
 
 _SIZE = ("workers", "cores", "memory")
 _REMOTE = (*_SIZE, "environment", "max_wait", "options")
@@ -97,29 +98,11 @@ def read_description(cluster: object) -> Description:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    content = read_settings(path, "kind: slurm")
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"The cluster file {path} cannot be read ({error.strerror}); check its path."
-        ) from error
-    try:
-        # YAML would read 12:00:00 as a number, and the account 0123 as 83.
-        content = yaml.load(data, yaml.BaseLoader)
-        if not isinstance(content, dict):
-            raise InputError(f"{path} must hold lines such as `kind: slurm`.")
-        root: Any = yaml.compose(data)
-        keys = [key.value.replace("-", "_") for key, _ in root.value]
-        typed = yaml.safe_load(data)
-    except yaml.reader.ReaderError as error:
-        raise InputError(f"{path} is not plain UTF-8 text; save it as UTF-8.") from error
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(
-            f"{path} is not valid YAML ({error.problem}); correct line {line} or the one before."
-        ) from error
-    if repeated := {key for key in keys if keys.count(key) > 1}:
-        raise InputError(f"{path} gives {listing(repeated)} twice; keep one.")
+        typed = yaml.safe_load(path.read_bytes())
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path} has a value that YAML cannot read; put it in quotes.") from error
     content["options"] = typed.get("options")
     return {key: value for key, value in content.items() if typed.get(key, value) is not None}
 
