@@ -31,9 +31,10 @@ from gren_dist.store.matrix import default_block_size
 
 @dataclass(frozen=True)
 class Traffic:
-    """For float32 features in three cells, on single-threaded workers. The bytes are at most.
+    """For float32 features in three cells, on single-threaded workers.
 
-    What the driver sends or fetches goes through the scheduler, and so counts twice.
+    What the driver sends or fetches goes through the scheduler, and so counts twice. The bytes
+    assume that every result changes worker once, and leave out Dask's own messages.
     """
 
     n: int

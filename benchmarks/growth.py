@@ -103,6 +103,8 @@ def _plot_scaling(sizes: list[int], seconds: np.ndarray, peaks: np.ndarray) -> N
     canvas = Canvas(figsize=(8, 3), layout="constrained")
     left, right = canvas.subplots(1, 2)
     left.loglog(sizes, seconds, "o-")
+    left.yaxis.set_major_formatter("{x:g}")
+    left.yaxis.set_minor_formatter("{x:g}")
     left.set(xlabel="features", ylabel="seconds", title="Whole fit of 200 samples, one core")
     right.semilogx(sizes, peaks / 1e6, "o-", label="peak memory")
     right.semilogx(
