@@ -1,0 +1,68 @@
+"""A program that was written against a release keeps working. The interface may only grow."""
+
+import json
+
+import pytest
+
+from tests.released import interface
+
+
+@pytest.fixture(params=sorted(interface.RECORDS.glob("*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    return interface.outputs(tmp_path_factory.mktemp("outputs"))
+
+
+def test_every_public_name_takes_its_arguments_in_their_order(released):
+    now = interface.names()
+    assert released["names"].keys() - now.keys() == set()
+    for name, before in released["names"].items():
+        positional = [argument for argument in before if argument[1].startswith("POSITIONAL")]
+        added = [argument for argument in now[name] if argument not in before]
+        assert now[name][: len(positional)] == positional, name
+        assert [argument for argument in now[name] if argument in before] == before, name
+        assert [new for new, kind, default in added if default is None and "VAR" not in kind] == []
+
+
+def test_errors_and_warnings_are_caught_as_they_were(released):
+    now = interface.ancestors()
+    for name, before in released["ancestors"].items():
+        assert set(before) <= set(now[name]), name
+
+
+def test_every_command_keeps_its_flags_and_their_defaults(released):
+    now = interface.flags()
+    assert released["flags"].keys() - now.keys() == set()
+    commands = {name.split()[0] for name in released["flags"]}
+    for name, flag in now.items():
+        if before := released["flags"].get(name):
+            assert set(before["choices"]) <= set(flag["choices"]), name
+            assert flag["required"] <= before["required"], name
+            assert flag["repeatable"] >= before["repeatable"], name
+            assert (flag["default"], flag["values"]) == (before["default"], before["values"]), name
+        elif name.split()[0] in commands:
+            assert not flag["required"], name
+
+
+def test_the_json_keeps_its_keys(released, outputs):
+    for name, before in released["keys"].items():
+        assert set(before) - set(outputs[0][name]) == set(), name
+
+
+def test_the_tables_keep_their_columns_in_their_places(released, outputs):
+    for name, before in released["columns"].items():
+        assert outputs[1][name][: len(before)] == before, name
+
+
+@pytest.mark.parametrize("name", interface.DEFAULT_FITS)
+def test_default_settings_keep_their_results(released, name):
+    before, now = released["fits"][name], interface.default_fit(name)
+    assert set(before["attributes"]) <= set(now["attributes"])
+    assert now["lambda"] == pytest.approx(before["lambda"], rel=1e-9)
+    assert now["size"] == before["size"]
+    assert now["multipliers"] == pytest.approx(before["multipliers"], rel=1e-4)
+    assert now["linear_predictor"] == pytest.approx(before["linear_predictor"], abs=1e-4)
