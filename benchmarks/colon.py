@@ -62,9 +62,7 @@ class PlainUpdate(Kernel[Updated]):
         q, r = self.woodbury.moments(scaled.centered.copy(), scaled.factor)
         mean, variance = feature_posterior(q, r, self.w[cells] * self.prior.precision(spread))
         spread, grams = np.sqrt(self.w[cells] * (variance + mean**2)), np.zeros((len(self.w), n, n))
-        add_grams(
-            grams, scaled.centered, scaled.factor / np.sqrt(self.prior.precision(spread)), cells
-        )
+        add_grams(grams, scaled.centered, scaled.factor**2 / self.prior.precision(spread), cells)
         return np.array([spread, mean, variance]), pack_lower(grams)
 
     def merge(self, first: Updated, second: Updated) -> Updated:

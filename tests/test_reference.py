@@ -1,15 +1,17 @@
 """Agreement with the authors' R package and with R's glmnet."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from gren_dist import GrenClassifier, Posterior, cross_validate
 from gren_dist.engines.base import InlineEngine
-from gren_dist.fitting import lambda_search
 from gren_dist.fitting.cohort import Samples, Split
+from gren_dist.fitting.lambda_search import search_lambda
 from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.settings import SOLVERS, Method
 from gren_dist.fitting.steps import Job
 from gren_dist.model.likelihood import Binomial
 from gren_dist.store.matrix import Matrix
@@ -68,16 +70,22 @@ def test_the_elastic_net_matches_r_glmnet(shared_data, reference):
     assert probability[list(expected)].to_dict() == pytest.approx(expected, abs=1e-3)
 
 
-def test_the_search_for_lambda_matches_r_cv_glmnet(shared_data, reference):
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_search_for_lambda_matches_r_cv_glmnet(shared_data, reference, solver):
     case = reference["cross_validation"]
     x, table, _ = public_study(shared_data / case["data"])
     y, n = (table["response"] == case["positive"]).to_numpy(float), len(x)
     samples, whole = Samples(Binomial(y, np.ones(n)), np.empty((n, 0)), x.shape[1]), Split.whole(n)
-    folds = [whole.holding_out(np.arange(fold, n, 7)) for fold in range(7)]
-    arguments = (samples, whole, folds, case["alpha"], np.array(case["lambdas"]))
+    method = Method(case["alpha"], solver=solver, full_search=True)
+    arguments = (
+        replace(samples, lambda_folds=np.arange(n) % 7),
+        whole,
+        method,
+        np.array(case["lambdas"]),
+    )
 
     runner = Runner(Matrix.from_array(x.to_numpy()), InlineEngine())
-    search = runner.run(Job("search", lambda_search.cross_validate, arguments))
+    search = runner.run(Job("search", search_lambda, arguments))
 
     assert search.deviance == pytest.approx(case["mean_deviance"], abs=1e-3)
     assert search.best == 0.1

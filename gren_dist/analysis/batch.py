@@ -11,11 +11,11 @@ from gren_dist.analysis.remarks import warnings_about
 from gren_dist.analysis.study import Study
 from gren_dist.errors import GrenError
 from gren_dist.fitting.cohort import Split
+from gren_dist.fitting.curves import Search
 from gren_dist.fitting.fit import Fit, Recipe, fit
-from gren_dist.fitting.lambda_search import Search, search_lambda
+from gren_dist.fitting.lambda_search import search_footprint, search_lambda
 from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.steps import Failure, Footprint, Job
-from gren_dist.fitting.working_set import net_footprint
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Batch:
         footprints: dict[int, Footprint] = {}
         self.n_fits += len(orders)
         for index, order in enumerate(orders):
-            recipe, samples = order.recipe, order.study.samples
+            recipe, samples = replace(order.recipe, room=self.runner.room), order.study.samples
             if recipe.needs_search:
                 search = searches[order.search_key]
                 if isinstance(search, Failure):
@@ -79,9 +79,8 @@ class Batch:
         jobs = []
         for key, order in needed.items():
             samples, method = order.study.samples, order.recipe.method
-            fold = net_footprint(len(samples), samples.n_features, method.alpha)
-            arguments = (samples, order.split, method)
-            jobs.append(Job(key, search_lambda, arguments, fold * method.lambda_folds))
+            footprint = search_footprint(len(samples), samples.n_features, method)
+            jobs.append(Job(key, search_lambda, (samples, order.split, method), footprint))
         outcomes = self.runner.fan_out("Choosing lambda", jobs) if jobs else ()
         return {jobs[at].key: outcome for at, outcome in outcomes}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dask.utils import parse_bytes
 
-from gren_dist.analysis.planning import Plan, make_plan
+from gren_dist.analysis.planning import Plan, gram_room, make_plan
 from gren_dist.analysis.study import Study
 from gren_dist.engines.expectation import expected_capacity
 from gren_dist.engines.options import EngineOptions, open_engine
@@ -62,14 +62,29 @@ def open_runner(
         if (capacity := expected_capacity(execution.engine)) is None:
             engine = stack.enter_context(open_engine(execution.engine))
             capacity = engine.capacity()
-        plan = make_plan(study, work, capacity.slots, execution.engine.threads_here)
+        room = gram_room(capacity, execution.engine.threads_here, execution.cache)
+        plan = make_plan(study, work, capacity.slots, execution.engine.threads_here, room)
         plan.require(capacity, min(execution.cache, study.data.matrix.nbytes))
         if execution.preview:
             execution.preview(plan, _run_fingerprint(study, settings, plan))
         journal = stack.enter_context(_open_journal(study, execution.checkpoint, settings))
+        _compile(study, execution.progress)
         engine = engine or stack.enter_context(open_engine(execution.engine))
         matrix = study.data.portable() if engine.remote else study.data.matrix
-        yield Runner(matrix, engine, execution.progress, journal, execution.shape, execution.cache)
+        yield Runner(
+            matrix, engine, execution.progress, journal, execution.shape, execution.cache, room
+        )
+
+
+def _compile(study: Study, progress: Progress) -> None:
+    """Before any workers start, so that they find the solver in the cache."""
+    from gren_dist.model.compiler import announcing
+
+    with announcing(lambda: progress("Compiling the solver for this machine (once)", 0, 0)):
+        from gren_dist.model.descent import compile_derivatives
+
+        compile_derivatives(study.samples.likelihood.derivatives)
+    import gren_dist.model.centering  # noqa: F401
 
 
 def _identity(study: Study, settings: Mapping[str, object]) -> dict[str, str]:

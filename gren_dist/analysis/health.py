@@ -20,7 +20,7 @@ from gren_dist.store.matrix import BLOCK_VALUES, Matrix
 from gren_dist.store.zarr_store import Store, open_store
 
 #: The libraries whose objects travel between processes, or whose arithmetic decides results.
-LIBRARIES = ("numpy", "scipy", "python-glmnet", "dask", "distributed")
+LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed")
 #: The co-data is not known here, so memory is judged for one cell and for this many.
 USUAL_CELLS = 10
 

@@ -11,6 +11,7 @@ import psutil
 from gren_dist.analysis.study import Study
 from gren_dist.engines.base import Capacity
 from gren_dist.engines.machine import blas
+from gren_dist.engines.memory import spare_memory
 from gren_dist.errors import InputError
 from gren_dist.fitting.fit import Recipe
 from gren_dist.fitting.grouping import count_cells
@@ -37,6 +38,8 @@ FLOPS_PER_FIT = 3e9
 SCREENS = 4
 #: What a process takes with its libraries loaded.
 BASE_BYTES = 300_000_000
+#: On a cluster, Gram matrices pass through a scheduler whose memory is not known.
+CLUSTER_GRAM_BYTES = 2**30
 #: For a feature's name and co-data, while they are read and matched.
 BYTES_PER_NAME = 150
 
@@ -76,7 +79,16 @@ class Plan:
             )
 
 
-def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int, threads: bool) -> Plan:
+def gram_room(capacity: Capacity, threads: bool, cache: int) -> int:
+    """The bytes that a fit's Gram matrices may take, with their copies in every task and here."""
+    in_task = (capacity.memory - cache // capacity.slots) // 8
+    here = (spare_memory() - cache * threads) // (8 + 4 * capacity.slots * threads)
+    return min(in_task, here) if threads else min(in_task, here, CLUSTER_GRAM_BYTES)
+
+
+def make_plan(
+    study: Study, work: Sequence[tuple[Recipe, int]], slots: int, threads: bool, room: int
+) -> Plan:
     """`work` lists each recipe, and how many times it is fitted. `threads` share a process."""
     n, p, matrix = len(study.samples), study.data.n_features, study.data.matrix
     n_fits = sum(count for _, count in work)
@@ -93,9 +105,9 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int, thre
         flops += _path_work(n, p, method.alpha, 10).span(count, n_fits, slots)
         if recipe.variational:
             cells = count_cells(recipe.partitions, p)
-            way, rounds = choose_route(n, p, cells), 3 if method.shrink is True else 1
+            way, rounds = choose_route(n, p, cells, room), 3 if method.shrink is True else 1
             flops += _multiplier_work(n, p, way).span(count * rounds, n_fits, slots)
-            largest = largest.then(multiplier_footprint(n, p, cells))
+            largest = largest.then(multiplier_footprint(n, p, cells, room))
             if cells >= n_cells:
                 n_cells, route = cells, way
 
@@ -109,7 +121,7 @@ def make_plan(study: Study, work: Sequence[tuple[Recipe, int]], slots: int, thre
         slots,
         (flops + sum(searches.values())) / flop_rate(),
         worker_memory=max(task_memory(matrix, largest) + runs, working),
-        solve_memory=solve_memory(matrix, n_cells) if route else 0,
+        solve_memory=solve_memory(matrix, n_cells, room) if route else 0,
         driver_memory=largest.held + BYTES_PER_NAME * p,
     )
 
@@ -120,9 +132,9 @@ def task_memory(matrix: Matrix, footprint: Footprint) -> int:
     return 4 * block + footprint.in_pass
 
 
-def solve_memory(matrix: Matrix, n_cells: int) -> int:
+def solve_memory(matrix: Matrix, n_cells: int, room: int = 0) -> int:
     n, p = matrix.n_samples, matrix.n_features
-    n_grams = n_cells if choose_route(n, p, n_cells) == "cell_grams" else 1
+    n_grams = n_cells if choose_route(n, p, n_cells, room) == "cell_grams" else 1
     return (n_grams + 5) * 8 * min(n, p) ** 2
 
 
@@ -169,10 +181,3 @@ def flop_rate() -> float:
 def amount(count: float) -> str:
     """Bytes for a message."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):.0f} MB"
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{max(seconds, 2):.0f} seconds"

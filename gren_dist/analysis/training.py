@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -56,7 +56,8 @@ def train(study: Study, method: Method, outputs: Outputs, execution: Execution) 
 
 
 def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -> Model:
-    found = runner.run(Job(key, fit, (study.samples, Split.whole(len(study.samples)), recipe)))
+    whole, recipe = Split.whole(len(study.samples)), replace(recipe, room=runner.room)
+    found = runner.run(Job(key, fit, (study.samples, whole, recipe)))
     tables = _model_tables(study, recipe, found)
     tables["selected"] = _selected(study, found, tables["coefficients"].query("model == 0"))
     tables["multipliers"] = multiplier_table(study, found)
@@ -131,13 +132,16 @@ def describe_study(study: Study, method: Method) -> dict[str, Any]:
         },
         "settings": settings,
         "data_fingerprint": study.data.fingerprint,
-        "versions": dict(_versions()),
+        "versions": dict(_versions(method.solver)),
     }
 
 
 @cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "python-glmnet")}
+def _versions(solver: str) -> dict[str, str | None]:
+    libraries: dict[str, str | None] = {
+        n: version(n) for n in ("numpy", "scipy", "pandas", "numba")
+    }
+    libraries["python-glmnet"] = version("python-glmnet") if solver == "glmnet" else None
     return {"gren-dist": __version__, "Python": platform.python_version(), **libraries}
 
 

@@ -11,7 +11,7 @@ from gren_dist.analysis import bootstrap, permutation, sweeping, validation
 from gren_dist.analysis.candidates import compared_sizes
 from gren_dist.analysis.execution import Execution, cache_bytes
 from gren_dist.analysis.loading import load_result
-from gren_dist.analysis.planning import Plan, duration
+from gren_dist.analysis.planning import Plan
 from gren_dist.analysis.results import MANIFEST, Result
 from gren_dist.analysis.study import Study
 from gren_dist.analysis.training import choose_models, train
@@ -23,7 +23,7 @@ from gren_dist.errors import InputError
 from gren_dist.fitting.fit import Outputs
 from gren_dist.fitting.journal import discard_checkpoint
 from gren_dist.fitting.settings import Method
-from gren_dist.progress import show_progress
+from gren_dist.progress import duration, show_progress
 from gren_dist.store.tables import Table
 
 logger = logging.getLogger(__name__)
@@ -193,6 +193,8 @@ def _method(given: Namespace) -> Method:
         start_from_ridge=given.start == "ridge",
         cap_prior=bool(given.cap_prior),
         shrink=given.shrink if given.shrink_sd is None else given.shrink_sd,
+        solver=given.solver,
+        full_search=given.full_search,
     )
 
 

@@ -103,6 +103,13 @@ method = section(
     option("--lambda-folds", "Folds in the search for lambda.", type=int, default=10),
     option("--lambda-fold-column", "A column that gives those folds instead.", metavar="COL"),
     option("--n-lambdas", "Values in that search, and in a path.", type=int, default=100),
+    flag("--full-search", "Try them all, instead of stopping past the lowest deviance."),
+    option(
+        "--solver",
+        "What solves the elastic net: our own coordinate descent, or the extra glmnet.",
+        type=click.Choice(["descent", "glmnet"]),
+        default="descent",
+    ),
     option(
         "--tol", "How close the log multipliers must be to converged.", type=float, default=1e-5
     ),

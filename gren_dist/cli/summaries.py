@@ -12,12 +12,13 @@ import pandas as pd
 
 from gren_dist.analysis.bootstrap import Stability
 from gren_dist.analysis.permutation import Permutation
-from gren_dist.analysis.planning import BASE_BYTES, Plan, amount, duration
+from gren_dist.analysis.planning import BASE_BYTES, Plan, amount
 from gren_dist.analysis.results import Result, records
 from gren_dist.analysis.sweeping import Sweep
 from gren_dist.analysis.trained import Model
 from gren_dist.analysis.validation import CrossValidation
 from gren_dist.plots.labels import METRICS
+from gren_dist.progress import duration
 
 MOST_ROWS = 20
 _HEADINGS = METRICS | {"p_value": "p-value"}

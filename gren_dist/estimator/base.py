@@ -81,6 +81,8 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         timeout: float = 60.0,
         cache: str | int | None = None,
         verbose: bool = False,
+        solver: str = "descent",
+        full_search: bool = False,
     ) -> None:
         self.partitions = partitions
         self.alpha = alpha
@@ -110,6 +112,8 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         self.timeout = timeout
         self.cache = cache
         self.verbose = verbose
+        self.solver = solver
+        self.full_search = full_search
 
     def fit(
         self,
@@ -232,6 +236,8 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
             start_from_ridge=self._from_ridge,
             cap_prior=bool(self.cap_prior),
             shrink=self.shrink,
+            solver=self.solver,
+            full_search=bool(self.full_search),
         )
 
     def _structure(self) -> Structure:

@@ -24,7 +24,6 @@ from gren_dist.model.scaling import Scale, Scaling
 
 MAX_PASSES = 200
 MAX_COEFFICIENTS = 2**27
-LABEL = "Elastic net"
 
 
 @dataclass(frozen=True)
@@ -121,7 +120,7 @@ def _freedom(cohort: Cohort, active: Active, l2: float) -> float:
 
 
 def dense_models(
-    cohort: Cohort, multipliers: Multipliers, alpha: float, wanted: Wanted
+    label: str, cohort: Cohort, multipliers: Multipliers, alpha: float, wanted: Wanted
 ) -> Steps[Models]:
     likelihood, lambdas = cohort.likelihood, np.array(wanted.lambdas)
     if wanted.coefficients and len(lambdas) * len(multipliers.cells) > MAX_COEFFICIENTS:
@@ -133,17 +132,17 @@ def dense_models(
     gamma = fit_unpenalized(cohort.u, likelihood)
     dual = Dual(likelihood.residual(cohort.u @ gamma), gamma, np.empty(0), 0)
     if alpha == 0:
-        active = yield from _find_active(cohort, multipliers, dual.residual, 0.0)
+        active = yield from _find_active(label, cohort, multipliers, dual.residual, 0.0)
         duals = yield from task(solve_duals, cohort, active, penalties, dual, wanted.exact)
     else:
         duals = []
         for l1, l2 in penalties:
-            duals.append(dual := (yield from _newton(cohort, multipliers, l1, l2, dual)))
+            duals.append(dual := (yield from _newton(label, cohort, multipliers, l1, l2, dual)))
 
     coefficients = None
     if wanted.coefficients:
         kernel = Pulls(cohort.scaling, np.array([dual.residual for dual in duals]))
-        columns = np.hstack((yield from scan(LABEL, kernel)))
+        columns = np.hstack((yield from scan(f"{label}, a pass", kernel)))
         w, pulls = multipliers.by_cell[multipliers.cells], columns[3:]
         excess = np.maximum(np.abs(pulls) - penalties[:, :1] * np.sqrt(w), 0)
         used = np.flatnonzero(excess.any(axis=0))
@@ -153,7 +152,7 @@ def dense_models(
     freedom = []
     if wanted.freedom:
         for (l1, l2), dual in zip(penalties, duals, strict=True):
-            active = yield from _find_active(cohort, multipliers, dual.residual, l1)
+            active = yield from _find_active(label, cohort, multipliers, dual.residual, l1)
             freedom.append((yield from task(_freedom, cohort, active, l2)))
     training, held_out = np.hsplit(np.array([dual.eta for dual in duals]), [cohort.size])
     sizes, deviance = np.array([dual.size for dual in duals]), likelihood.deviance(training)
@@ -161,18 +160,18 @@ def dense_models(
 
 
 def _find_active(
-    cohort: Cohort, multipliers: Multipliers, residual: Floats, l1: float
+    label: str, cohort: Cohort, multipliers: Multipliers, residual: Floats, l1: float
 ) -> Steps[Active]:
     kernel = FindActive(cohort.scaling, cohort.held_out, multipliers.by_cell, residual, l1)
-    return (yield from scan(LABEL, kernel, multipliers.cells))
+    return (yield from scan(f"{label}, a pass", kernel, multipliers.cells))
 
 
 def _newton(
-    cohort: Cohort, multipliers: Multipliers, l1: float, l2: float, dual: Dual
+    label: str, cohort: Cohort, multipliers: Multipliers, l1: float, l2: float, dual: Dual
 ) -> Steps[Dual]:
     accepted, lowest, trial = dual.residual, np.inf, dual.residual
     for _ in range(MAX_PASSES):
-        active = yield from _find_active(cohort, multipliers, trial, l1)
+        active = yield from _find_active(label, cohort, multipliers, trial, l1)
         objective = cohort.likelihood.conjugate(trial) + active.excess / (2 * l2)
         if objective > lowest + 1e-12 * (cohort.likelihood.unit**2 + abs(lowest)):
             trial = (trial + accepted) / 2

@@ -2,7 +2,8 @@
 
 K = Σ K_c / w_c, so the bound can be maximised over all multipliers and the likelihood's state
 without touching the data. A pass is needed only to move the features' spreads, and the same read
-gives the next Gram matrices.
+gives the next Gram matrices. The features that moved most come back with it, and are settled
+together.
 """
 
 from dataclasses import dataclass, replace
@@ -11,26 +12,22 @@ import numpy as np
 
 from gren_dist.arrays import Floats
 from gren_dist.fitting.cohort import Cohort
-from gren_dist.fitting.steps import Kernel, Piece, Steps, scan, solve
-from gren_dist.fitting.variational import FixedPoint, Pass, Setup, sum_by_cell
+from gren_dist.fitting.shortlist import Shortlist
+from gren_dist.fitting.spreads import UpdateSpreads, add_to_packed, count_restless, settle
+from gren_dist.fitting.steps import Steps, reached, scan, solve
+from gren_dist.fitting.variational import STAGE, FixedPoint, Pass, Setup, share_done
 from gren_dist.model.ascent import Ascent, Memory, Probe
 from gren_dist.model.design import Design
-from gren_dist.model.linalg import pack_lower
-from gren_dist.model.prior import Prior
-from gren_dist.model.sample_space import (
-    Evidence,
-    Woodbury,
-    add_grams,
-    evidence,
-    feature_posterior,
-    leave_out,
-)
-from gren_dist.model.scaling import Scaling
+from gren_dist.model.sample_space import Evidence, evidence
 
 MAX_EVALUATIONS = 500
 #: Early solves need not be more exact than the spreads that they rest on.
 FIRST_TOLERANCE = 1e-2
 MAX_HALVINGS = 20
+#: A pass is in single precision, which is twice as fast, if n²p is at least this large,
+SINGLE_WORK = 2**30
+#: the tolerance is no finer than this, and rounding is not magnified more than this.
+SINGLE_TOLERANCE, SINGLE_INFLATION = 1e-5, 100.0
 
 
 @dataclass(frozen=True)
@@ -66,56 +63,6 @@ def climb(
     return Peak(ascent.point, ascent.memory, value, ascent.distance, best)
 
 
-@dataclass(frozen=True)
-class Update:
-    """New spreads with their packed Gram matrices, and each cell's w·d at the old ones."""
-
-    spreads: list[Floats]
-    grams: Floats
-    wd: Floats
-
-
-@dataclass(frozen=True)
-class UpdateSpreads(Kernel[Update]):
-    """Along the features come their cells and spreads."""
-
-    scaling: Scaling
-    prior: Prior
-    woodbury: Woodbury
-    w: Floats
-
-    def __call__(self, piece: Piece) -> Update:
-        n, n_cells = len(self.scaling.rows), len(self.w)
-        return self.add(Update([], np.zeros((n_cells, n, n)), np.zeros(n_cells)), piece)
-
-    def add(self, total: Update, piece: Piece) -> Update:
-        # The Gram products need the features in the order of their cells, and it is cheapest to
-        # sort them while they are still in their source's type.
-        order, prior = np.argsort(piece.along[0], kind="stable"), self.prior
-        cells, spread = (array[order] for array in piece.along)
-        scaled = self.scaling(piece.values[order])
-        w = self.w[cells]
-        h = w * prior.precision(spread)
-        q, r = self.woodbury.moments(scaled.centered.copy(), scaled.factor)
-        mean, variance = feature_posterior(q, r, h)
-        wd = prior.weighted_moment(w * (variance + mean * mean)) * (scaled.factor > 0)
-        total.wd[:] += sum_by_cell(cells, wd, len(self.w))
-        a, b = leave_out(q, r, h)
-        spread = prior.solve_spread(a / w, b * b / w)
-        total.spreads.append(spread[np.argsort(order)])
-        factor = scaled.factor / np.sqrt(prior.precision(spread))
-        add_grams(total.grams, scaled.centered, factor, cells)
-        return total
-
-    def finish(self, total: Update) -> Update:
-        return replace(total, grams=pack_lower(total.grams))
-
-    def merge(self, first: Update, second: Update) -> Update:
-        return Update(
-            first.spreads + second.spreads, first.grams + second.grams, first.wd + second.wd
-        )
-
-
 def few_pass(grams: Floats, setup: Setup, passes: int) -> Steps[FixedPoint]:
     """Iterate from the first pass's Gram matrices, which are not yet divided by a precision."""
     cohort, design, prior, method = setup.cohort, setup.design, setup.prior, setup.method
@@ -127,13 +74,29 @@ def few_pass(grams: Floats, setup: Setup, passes: int) -> Steps[FixedPoint]:
     peak = yield from solve(climb, grams, design, cohort, setup.initial_point(), (), tolerance)
     trace = [Pass(passes, peak.value + prior.bound(spread), design.group_logs(peak.point[:cut]))]
 
-    last_change = np.inf
+    last_change, first_change = np.inf, None
+    single = method.tolerance >= SINGLE_TOLERANCE and cohort.size**2 * len(cells) >= SINGLE_WORK
     while True:
         passes += 1
-        w = design.cell_multipliers(trace[-1].logs)
-        kernel = UpdateSpreads(cohort.scaling, prior, peak.evidence.woodbury, w)
-        update = yield from scan(f"Multipliers, pass {passes}", kernel, cells, spread)
-        proposed = np.concatenate(update.spreads)
+        w, woodbury = design.cell_multipliers(trace[-1].logs), peak.evidence.woodbury
+        single &= peak.evidence.inflation <= SINGLE_INFLATION
+        kernel = UpdateSpreads(
+            cohort.scaling,
+            prior,
+            woodbury.rounded(np.float32 if single else np.float64),
+            w,
+            count_restless(cohort.size, len(cells)),
+        )
+        update = yield from scan(f"{STAGE}, pass {passes}", kernel, cells, spread)
+        proposed, next_grams = np.concatenate(update.spreads), grams + update.grams
+        if prior.l1:
+            restless = Shortlist.joined(update.restless).best(kernel.n_restless)
+            at = restless.features
+            arguments = (restless.values, cohort.scaling, w[cells[at]], spread[at], prior, woodbury)
+            if (settled := (yield from solve(settle, *arguments))) is not None:
+                weights = 1 / prior.precision(settled) - 1 / prior.precision(proposed[at])
+                add_to_packed(next_grams, restless.values, cohort.scaling, weights, cells[at])
+                proposed[at] = settled
         change = float(np.abs(np.log(prior.precision(proposed) / prior.precision(spread))).max())
         # The changes fall geometrically, so those still to come add up to this.
         distance = change / (1 - min(change / last_change, 0.9))
@@ -143,10 +106,13 @@ def few_pass(grams: Floats, setup: Setup, passes: int) -> Steps[FixedPoint]:
             trace.append(replace(trace[-1], number=passes))
             break
 
+        first_change = first_change or distance
+        yield from reached(STAGE, share_done(first_change, distance, method.tolerance))
+        # Small changes that no longer fall may be nothing but rounding.
+        single &= change > 1e-3 or change < last_change / 2
         tolerance, last_change = max(min(tolerance, change / 100), finest), max(change, 1e-300)
         # All spreads moved at once, so the bound may have fallen. Gram matrices are linear in the
         # variances 1/u, so a shorter step in those costs no pass, and a short enough one rises.
-        next_grams = update.grams
         for _ in range(MAX_HALVINGS):
             found = yield from solve(
                 climb, next_grams, design, cohort, peak.point, peak.memory, tolerance

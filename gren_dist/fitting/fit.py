@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.fitting.cohort import Cohort, Samples, Split
+from gren_dist.fitting.curves import Search
+from gren_dist.fitting.elastic_net import LABEL, elastic_net
 from gren_dist.fitting.grouping import Coded, Multipliers, count_cells, group_features
-from gren_dist.fitting.lambda_search import Search, path_lambdas, search_lambda
+from gren_dist.fitting.lambda_search import path_lambdas, search_lambda
 from gren_dist.fitting.models import Models
 from gren_dist.fitting.multipliers import (
     Estimate,
@@ -16,7 +18,7 @@ from gren_dist.fitting.multipliers import (
 )
 from gren_dist.fitting.settings import Method, Wanted
 from gren_dist.fitting.steps import Footprint, Steps
-from gren_dist.fitting.working_set import elastic_net, net_footprint
+from gren_dist.fitting.working_set import net_footprint
 from gren_dist.model.likelihood import Gaussian
 from gren_dist.model.unpenalized import Unpenalized
 
@@ -39,9 +41,12 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Recipe:
+    """`room` is the bytes that the fit may spend on Gram matrices, to save passes."""
+
     partitions: tuple[Coded, ...]
     method: Method
     outputs: Outputs
+    room: int = 0
 
     @property
     def variational(self) -> bool:
@@ -53,12 +58,12 @@ class Recipe:
         return self.method.lam is None and (self.variational or self.outputs.at_lambda)
 
     def footprint(self, n_samples: int, n_features: int) -> Footprint:
-        """Apart from the search for λ, whose folds are jobs of their own."""
+        """Apart from the search for λ, which comes first and may be a job of its own."""
         net = net_footprint(n_samples, n_features, self.method.alpha)
         if not self.variational:
             return net
         n_cells = count_cells(self.partitions, n_features)
-        return net.then(multiplier_footprint(n_samples, n_features, n_cells))
+        return net.then(multiplier_footprint(n_samples, n_features, n_cells, self.room))
 
 
 @dataclass(frozen=True)
@@ -95,10 +100,12 @@ def fit(samples: Samples, split: Split, recipe: Recipe) -> Steps[Fit]:
     multipliers, ones = grouping.fixed, Multipliers.ones(samples.n_features)
 
     if method.lam is not None and isinstance(cohort.likelihood, Gaussian):
-        noise = yield from _noise_variance(cohort, ones, method.alpha, method.lam)
+        noise = yield from _noise_variance(cohort, ones, method, method.lam)
         cohort = replace(cohort, likelihood=replace(cohort.likelihood, noise=noise))
     if method.lam is not None and recipe.variational:
-        estimate, end = yield from estimate_multipliers(cohort, grouping, method, method.lam)
+        estimate, end = yield from estimate_multipliers(
+            cohort, grouping, method, method.lam, recipe.room
+        )
         multipliers = replace(multipliers, by_cell=estimate.by_cell)
         if outputs.posterior:
             posterior = yield from feature_posteriors(cohort, end)
@@ -128,20 +135,20 @@ def _nets(
     at = (method.lam,) if outputs.at_lambda and method.lam is not None else ()
     if at or outputs.sizes:
         wanted = Wanted(at, outputs.sizes, coefficients=outputs.coefficients)
-        models = yield from elastic_net(cohort, multipliers, method.alpha, wanted)
+        models = yield from elastic_net(cohort, multipliers, method, wanted)
     if outputs.path:
-        lambdas: Floats = yield from path_lambdas(cohort, multipliers, method)
-        path = yield from elastic_net(cohort, multipliers, method.alpha, Wanted(tuple(lambdas)))
+        lambdas: Floats = yield from path_lambdas(f"{LABEL}, the grid", cohort, multipliers, method)
+        path = yield from elastic_net(cohort, multipliers, method, Wanted(tuple(lambdas)))
     return Nets(models, path)
 
 
-def _noise_variance(cohort: Cohort, ones: Multipliers, alpha: float, lam: float) -> Steps[float]:
+def _noise_variance(cohort: Cohort, ones: Multipliers, method: Method, lam: float) -> Steps[float]:
     """The plain elastic net's residual sum of squares over its residual degrees of freedom.
 
     Maximising the bound instead would not do: on wide data it gives all variance to the features.
     """
     wanted = Wanted((lam,), coefficients=False, freedom=True)
-    models = yield from elastic_net(cohort, ones, alpha, wanted)
+    models = yield from elastic_net(cohort, ones, method, wanted, "Noise variance")
     spare = max(cohort.size - cohort.u.shape[1] - models.freedom[0], 1)
     noise = models.deviance[0] / cohort.likelihood.total_weight * cohort.size / spare
     return float(max(noise, 1e-10 * cohort.likelihood.unit**2))

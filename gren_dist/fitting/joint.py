@@ -11,8 +11,8 @@ import numpy as np
 from gren_dist.arrays import Floats
 from gren_dist.fitting.cohort import Cohort
 from gren_dist.fitting.moments import Moments
-from gren_dist.fitting.steps import Steps
-from gren_dist.fitting.variational import FixedPoint, Pass, Setup, sum_by_cell
+from gren_dist.fitting.steps import Steps, reached
+from gren_dist.fitting.variational import STAGE, FixedPoint, Pass, Setup, share_done, sum_by_cell
 from gren_dist.model.ascent import Ascent, Probe
 from gren_dist.model.likelihood import Parabola
 
@@ -39,14 +39,14 @@ def joint(
     constant = np.bincount(cells, minlength=n_cells) - design.sizes
 
     trace: list[Pass] = []
-    converged = False
+    converged, first_distance = False, None
     while not (converged or (trace and passes + 2 > method.max_passes)):
         theta, state, log_spread = np.split(ascent.trial, cuts)
         logs, spread = design.group_logs(theta), np.exp(log_spread)
         w = design.cell_multipliers(logs)[cells]
         h = w * prior.precision(spread)
         passes += 2
-        label = f"Multipliers, passes {passes - 1} and {passes}"
+        label = f"{STAGE}, passes {passes - 1} and {passes}"
         found = yield from moments(label, cohort, h, likelihood.parabola(state))
 
         second = found.variance + found.mean**2
@@ -66,5 +66,7 @@ def joint(
             best = h, found.posterior, freedom
             wd = sum_by_cell(cells, prior.weighted_moment(w * second), n_cells) - constant
             # The ascent knows the curvature only in part, and can be too hopeful by some factor.
-            converged = max(10 * ascent.distance, design.m_step(theta, wd)) < method.tolerance
+            distance = max(10 * ascent.distance, design.m_step(theta, wd))
+            converged, first_distance = distance < method.tolerance, first_distance or distance
+            yield from reached(STAGE, share_done(first_distance, distance, method.tolerance))
     return FixedPoint(tuple(trace), passes, converged, *best)

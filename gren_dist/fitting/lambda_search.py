@@ -1,67 +1,177 @@
-"""The global λ, by cross-validating the plain elastic net."""
+"""The global λ, by cross-validating the plain elastic net.
 
-from dataclasses import dataclass
+The folds go down the grid together, a stretch at a time, so that the search can stop once the
+held-out deviance has passed its minimum. They share one working set and every pass.
+"""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from math import ceil
 
 import numpy as np
 
-from gren_dist.arrays import Floats
+from gren_dist.arrays import Floats, Integers
 from gren_dist.fitting.cohort import Cohort, Samples, Split
+from gren_dist.fitting.curves import Curves, Search
+from gren_dist.fitting.dense import dense_models
+from gren_dist.fitting.elastic_net import Solved, Start, solve_working_set
 from gren_dist.fitting.grouping import Multipliers
+from gren_dist.fitting.screening import run_screen
 from gren_dist.fitting.settings import Method, Wanted
-from gren_dist.fitting.steps import Job, Steps, fork
-from gren_dist.fitting.working_set import elastic_net, net_footprint, strongest
+from gren_dist.fitting.steps import Footprint, Job, Steps, fork, reached, tasks
+from gren_dist.fitting.working_set import (
+    ROUGH_MARGIN,
+    SHARED_FACTOR,
+    WorkingSet,
+    most_members,
+    net_footprint,
+    strongest,
+)
+from gren_dist.model.elastic_net import FINE, ROUGH
 from gren_dist.model.path import lambda_grid
 
-
-@dataclass(frozen=True)
-class Search:
-    """The mean held-out deviance at each λ, with its standard error over the folds."""
-
-    lambdas: Floats
-    deviance: Floats
-    error: Floats
-
-    @property
-    def best(self) -> float:
-        return float(self.lambdas[self.deviance.argmin()])
+LABEL = "Choosing lambda"
+DENSE_LABEL = f"{LABEL}, the folds"
+#: The grid is gone through in so many stretches.
+STRETCHES = 8
+#: A feature joins the working set at the first of these scores, and leaves it below the second.
+NEAR, FAR = 0.85, 0.7
+#: The features to start with, which pull hardest on all the samples together.
+FIRST_MEMBERS = 1000
+#: A matrix of so few values is held whole, and needs no screens.
+SMALL_VALUES = 2**18
 
 
-def path_lambdas(cohort: Cohort, multipliers: Multipliers, method: Method) -> Steps[Floats]:
+def path_lambdas(
+    label: str, cohort: Cohort, multipliers: Multipliers, method: Method
+) -> Steps[Floats]:
     """From the λ at which the first feature enters, downwards."""
-    pull = (yield from strongest(cohort, multipliers, 1)).scores.max(initial=0)
-    shape = (cohort.size, len(multipliers.cells))
-    return lambda_grid(float(pull), method.alpha, shape, method.n_lambdas)
+    scores = (yield from strongest(label, cohort, multipliers, 1)).scores
+    return _grid(scores, cohort.size, len(multipliers.cells), method)
 
 
-def search_lambda(samples: Samples, split: Split, method: Method) -> Steps[Search]:
-    plain = Multipliers.ones(samples.n_features)
-    lambdas = yield from path_lambdas(samples.cohort(split), plain, method)
+def _grid(scores: Floats, n_samples: int, n_features: int, method: Method) -> Floats:
+    pull = float(scores.max(initial=0))
+    return lambda_grid(pull, method.alpha, (n_samples, n_features), method.n_lambdas)
+
+
+def search_lambda(
+    samples: Samples, split: Split, method: Method, lambdas: Floats | None = None
+) -> Steps[Search]:
+    """Over these falling `lambdas`, or else over the usual grid."""
     if samples.lambda_folds is None:
         folds = samples.folds(split, method.lambda_folds, np.random.default_rng([method.seed, 0]))
     else:
         folds = split.by_label(samples.lambda_folds)
-    return (yield from cross_validate(samples, split, folds, method.alpha, lambdas))
+    whole, cohorts = samples.cohort(split), [samples.cohort(fold) for fold in folds]
+    n, p, plain = whole.size, samples.n_features, Multipliers.ones(samples.n_features)
 
-
-def cross_validate(
-    samples: Samples, split: Split, folds: list[Split], alpha: float, lambdas: Floats
-) -> Steps[Search]:
-    footprint = net_footprint(len(samples), samples.n_features, alpha)
-    jobs = [
-        Job(f"lambda-fold-{number}", _predict_fold, (samples, fold, alpha, lambdas), footprint)
-        for number, fold in enumerate(folds)
-    ]
-    predictions: list[Floats] = yield from fork("Choosing lambda", jobs)
+    yield from reached(LABEL, 0)
+    ridge = method.alpha == 0 and p > n
+    size = 1 if ridge else p if p <= n or n * p <= SMALL_VALUES else FIRST_MEMBERS
+    batch, limit = max(2 * n, 64) * SHARED_FACTOR, most_members(n) * SHARED_FACTOR
+    held = yield from WorkingSet.start(LABEL, whole, plain, size, batch, limit)
+    lambdas = _grid(held.members.scores, n, p, method) if lambdas is None else lambdas
     tests = [samples.likelihood.take(fold.held_out, split.repeats[fold.held_out]) for fold in folds]
-    weights = np.array([test.total_weight for test in tests])
-    totals = [test.deviance(eta) for test, eta in zip(tests, predictions, strict=True)]
-    by_fold = np.array(totals) / weights[:, None]
-    mean = np.average(by_fold, axis=0, weights=weights)
-    spread = np.average((by_fold - mean) ** 2, axis=0, weights=weights)
-    return Search(lambdas, mean, np.sqrt(spread / (len(folds) - 1)))
+    curves = Curves(tests, lambdas, method.full_search or ridge)
+
+    if ridge:
+        # One pass serves every λ, so stopping would save next to nothing.
+        yield from _search_densely(cohorts, p, method, curves, len(lambdas))
+    else:
+        stretch = ceil(len(lambdas) / STRETCHES)
+        yield from _search_working_set(cohorts, held, method, curves, stretch)
+        yield from _search_densely(cohorts, p, method, curves, stretch)
+    yield from reached(LABEL, 1)
+    return curves.search()
 
 
-def _predict_fold(samples: Samples, fold: Split, alpha: float, lambdas: Floats) -> Steps[Floats]:
+def _search_working_set(
+    cohorts: Sequence[Cohort], held: WorkingSet, method: Method, curves: Curves, stretch: int
+) -> Steps[None]:
+    """Until the search is finished, or the models outgrow the working set.
+
+    A round solves again where the last screen found violators, goes a stretch further, and screens
+    all of that. So checking one stretch also brings the features for the next.
+    """
+    paths: list[Start] = []
+
+    def solve(places: Integers, tolerance: float) -> Steps[list[Solved]]:
+        wanted = Wanted(
+            tuple(curves.lambdas[places]), exact=False, coefficients=False, tolerance=tolerance
+        )
+        starts = [path.take(places[places < len(path.lambdas)]) for path in paths]
+        rows = [(cohort, wanted, start) for cohort, start in zip_longest(cohorts, starts)]
+        common = (held.members, held.w, held.complete, method)
+        return (yield from tasks(solve_working_set, common, rows))
+
+    end = stretch
+    while not curves.finished:
+        # The last two settled solutions show the solver the path's direction.
+        before, first = curves.settled, max(curves.settled - 2, 0)
+        solved, fresh = (
+            (yield from solve(np.arange(first, end), ROUGH)),
+            slice(before - first, None),
+        )
+        curves.enter(np.arange(before, end), [each.models.held_out[fresh] for each in solved])
+        paths = [
+            path.then(each.start) if path else each.start
+            for path, each in zip_longest(paths, solved)
+        ]
+        if held.complete:
+            curves.settle(end - before)
+        else:
+            screen = held.screen(cohorts, [each.residuals[fresh] for each in solved], NEAR)
+            label = f"{LABEL}, values {before + 1} to {end} of {len(curves.lambdas)}"
+            found = yield from run_screen(label, screen, held.multipliers.cells)
+            curves.settle(screen.first_violation(found, ROUGH_MARGIN))
+            needed = np.isin(held.members.features, np.hstack([path.features for path in paths]))
+            # Members leave only as the search moves on, or they might come and go for ever.
+            if curves.settled > before:
+                near = needed | (np.max([each.scores for each in solved], axis=0) > FAR)
+                held.members, needed = held.members.take(near), needed[near]
+            if not held.admit(found, needed):
+                return
+        yield from reached(LABEL, min((curves.settled + end) / (2 * len(curves.lambdas)), 1))
+        end = min(end + stretch, curves.settled + 2 * stretch, curves.horizon(end))
+        end = max(end, curves.settled + 1)
+
+    refined = np.empty(0, np.intp)
+    while method.solver == "descent" and len(places := np.setdiff1d(curves.contenders(), refined)):
+        curves.enter(places, [each.models.held_out for each in (yield from solve(places, FINE))])
+        refined = np.append(refined, places)
+
+
+def _search_densely(
+    cohorts: Sequence[Cohort], n_features: int, method: Method, curves: Curves, stretch: int
+) -> Steps[None]:
+    """Through each fold's Gram matrix, which serves models with too many features to hold."""
+    footprint = net_footprint(cohorts[0].size, n_features, 0)
+    while not curves.finished:
+        lambdas = curves.lambdas[curves.settled : curves.settled + stretch]
+        jobs = [
+            Job(
+                f"lambda-fold-{number}-from-{curves.settled}",
+                _predict_densely,
+                (cohort, n_features, method.alpha, lambdas),
+                footprint,
+            )
+            for number, cohort in enumerate(cohorts)
+        ]
+        curves.enter(curves.settled + np.arange(len(lambdas)), (yield from fork(DENSE_LABEL, jobs)))
+        curves.settle(len(lambdas))
+
+
+def _predict_densely(
+    cohort: Cohort, n_features: int, alpha: float, lambdas: Floats
+) -> Steps[Floats]:
     wanted = Wanted(tuple(lambdas), exact=False, coefficients=False)
-    plain = Multipliers.ones(samples.n_features)
-    return (yield from elastic_net(samples.cohort(fold), plain, alpha, wanted)).held_out
+    plain = Multipliers.ones(n_features)
+    return (yield from dense_models(DENSE_LABEL, cohort, plain, alpha, wanted)).held_out
+
+
+def search_footprint(n_samples: int, n_features: int, method: Method) -> Footprint:
+    """One shared working set, or for ridge a Gram matrix in each fold."""
+    ridge = method.alpha == 0 and n_features > n_samples
+    factor = method.lambda_folds if ridge else SHARED_FACTOR
+    return net_footprint(n_samples, n_features, method.alpha) * factor

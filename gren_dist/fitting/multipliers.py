@@ -20,8 +20,8 @@ from gren_dist.fitting.moments import (
     in_sample_space,
 )
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Footprint, Steps, scan
-from gren_dist.fitting.variational import FixedPoint, Grams, Pass, Setup
+from gren_dist.fitting.steps import Footprint, Steps, reached, scan, solve
+from gren_dist.fitting.variational import STAGE, FixedPoint, Grams, Pass, Setup
 from gren_dist.model.design import Design, Term
 from gren_dist.model.feature_space import Normal
 from gren_dist.model.prior import Prior
@@ -35,8 +35,7 @@ Iteration = Callable[[Setup, int], Steps[FixedPoint]]
 
 SHRINKAGE_ROUNDS = 5
 
-#: The cells' Gram matrices may take this much. It does not depend on the engine's memory, since
-#: the routes agree only to within the tolerance, and a result should not depend on the engine.
+#: The cells' Gram matrices may always take this much, and more where there is room.
 GRAM_BYTES = 2**28
 
 
@@ -73,30 +72,33 @@ class FeaturePosteriors:
     system: Woodbury | Normal
 
 
-def choose_route(n_samples: int, n_features: int, n_cells: int) -> Route:
+def choose_route(n_samples: int, n_features: int, n_cells: int, room: int = 0) -> Route:
+    """`room` is the bytes that the machines have for the cells' Gram matrices."""
     if n_features < n_samples:
         return "feature_space"
     # Weighing a cell's Gram matrix in the solve costs as much as 15 features do in a pass.
-    affordable = 8 * n_cells * n_samples**2 <= GRAM_BYTES and 15 * n_cells <= n_features
+    affordable = 8 * n_cells * n_samples**2 <= max(GRAM_BYTES, room) and 15 * n_cells <= n_features
     return "cell_grams" if affordable or n_cells <= 4 else "one_gram"
 
 
-def multiplier_footprint(n_samples: int, n_features: int, n_cells: int) -> Footprint:
+def multiplier_footprint(n_samples: int, n_features: int, n_cells: int, room: int = 0) -> Footprint:
     """Gram matrices, in a pass those that wait to be summed too, and a few numbers a feature."""
     square = 8 * min(n_samples, n_features) ** 2
-    if choose_route(n_samples, n_features, n_cells) == "cell_grams":
+    if choose_route(n_samples, n_features, n_cells, room) == "cell_grams":
         return Footprint((4 * n_cells + 8) * square + 64 * n_features, (4 * n_cells + 2) * square)
     vectors = 2 * remembered_steps(n_features) + 20
     return Footprint(12 * square + 8 * vectors * n_features, 8 * square)
 
 
 def estimate_multipliers(
-    cohort: Cohort, grouping: Grouping, method: Method, lam: float
+    cohort: Cohort, grouping: Grouping, method: Method, lam: float, room: int = 0
 ) -> Steps[tuple[Estimate, FixedPoint]]:
-    route = choose_route(cohort.size, len(grouping.cells), grouping.n_cells)
+    # Asked as a request, so that a fit that is resumed with other memory keeps its route.
+    route = yield from solve(choose_route, cohort.size, len(grouping.cells), grouping.n_cells, room)
     n_grams = grouping.n_cells if route == "cell_grams" else 0
     kernel = Grams(cohort.scaling, grouping.n_cells, n_grams)
-    totals = yield from scan("Multipliers, pass 1", kernel, grouping.cells)
+    yield from reached(STAGE, 0)
+    totals = yield from scan(f"{STAGE}, pass 1", kernel, grouping.cells)
     if not totals.sizes.any():
         raise InputError("Every feature is constant in the training samples; check the data.")
     iterate: Iteration
@@ -127,6 +129,7 @@ def estimate_multipliers(
         setup, design = replace(setup, start=start), design.shrunken(shrinkage)
 
     end = yield from iterate(replace(setup, design=design), passes)
+    yield from reached(STAGE, 1)
     trace = tuple(replace(step, logs=design.canonical(step.logs)) for step in end.trace)
     estimate = Estimate(
         trace[-1].logs,

@@ -1,11 +1,14 @@
 """The pass that checks the optimality conditions for every feature, and fetches the violators."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gren_dist.arrays import Flags, Floats, Integers, Values
+from gren_dist.arrays import Floats, Integers, Values
+from gren_dist.fitting.shortlist import Shortlist, pooled, score_to_beat
 from gren_dist.fitting.steps import Itemwise, Kernel, Piece, Steps, scan
+from gren_dist.model.scaling import Scaling
 from gren_dist.model.sieve import Sieve, round_block
 
 #: A matrix of this many values is read by many tasks, and each would send back its own best
@@ -16,74 +19,79 @@ PILOT_LISTS = 3
 
 
 @dataclass(frozen=True)
-class Shortlist:
-    """Features with their scores and raw values, the best first."""
-
-    features: Integers
-    scores: Floats
-    values: Values
-
-    def __len__(self) -> int:
-        return len(self.features)
-
-    def take(self, which: Flags | Integers) -> "Shortlist":
-        return Shortlist(self.features[which], self.scores[which], self.values[which])
-
-    @classmethod
-    def joined(cls, parts: list["Shortlist"]) -> "Shortlist":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
-    def best(self, limit: int) -> "Shortlist":
-        """Copies of a feature go by position, since their order settles the lasso's choice."""
-        # BLAS rounds a score according to its place in a product, and that must not part them.
-        mantissa, exponent = np.frexp(self.scores)
-        rounded = np.ldexp(np.round(mantissa * 2.0**32), exponent - 32)
-        return self.take(np.lexsort((self.features, -rounded))[:limit])
-
-
-@dataclass(frozen=True)
 class Screen(Kernel[list[Shortlist]]):
     """The `limit` features that score highest above `floor`, leaving out the sorted `known`.
 
-    A score is max |xᵀr| / √w for the standardised x. Along the features come their cells.
+    A score is the largest |xᵀr| / √w of the standardised x, over the folds and their paths of
+    residuals. Along the features come their cells.
     """
 
     sieve: Sieve
+    residuals: tuple[Floats, ...]
+    scalings: tuple[Scaling, ...]
     w: Floats
-    residuals: Floats
     known: Integers
     floor: float
     limit: int
+
+    @classmethod
+    def along(
+        cls,
+        residuals: Sequence[Floats],
+        scalings: Sequence[Scaling],
+        w: Floats,
+        known: Integers,
+        floor: float,
+        limit: int,
+    ) -> "Screen":
+        sieve = Sieve.along(residuals, scalings)
+        return cls(sieve, tuple(residuals), tuple(scalings), w, known, floor, limit)
 
     def __call__(self, piece: Piece) -> list[Shortlist]:
         return [self.above(self.floor, piece).best(self.limit)]
 
     def add(self, total: list[Shortlist], piece: Piece) -> list[Shortlist]:
-        # Once the list is full, only a better feature is worth copying.
-        floor = total[0].scores[-1] if len(total[0]) == self.limit else self.floor
-        return self.merge(total, [self.above(floor, piece)])
+        return self.merge(total, [self.above(score_to_beat(total, self.limit, self.floor), piece)])
 
     def merge(self, first: list[Shortlist], second: list[Shortlist]) -> list[Shortlist]:
-        parts = first + [part for part in second if len(part)]
-        crowded = sum(map(len, parts)) > 2 * self.limit
-        return [Shortlist.joined(parts).best(self.limit)] if crowded else parts
+        return pooled(first, second, self.limit)
 
     def above(self, floor: float, piece: Piece) -> Shortlist:
         """In the order of the piece."""
-        scaling, root = self.sieve.scaling, np.sqrt(self.w[piece.along[0]])
-        possible = np.ones(len(root), bool)
+        root = np.sqrt(self.w[piece.along[0]])
+        possible = np.ones((len(self.scalings), len(root)), bool)
         if floor > 0:
-            possible = self.sieve(piece.shared(round_block, scaling.center)) > floor * root
+            possible = self.sieve(piece.shared(round_block, self.sieve.center)) > floor * root
         first, last = np.searchsorted(self.known, [piece.start, piece.start + len(root)])
-        possible[self.known[first:last] - piece.start] = False
+        possible[:, self.known[first:last] - piece.start] = False
 
-        features = np.flatnonzero(possible)
-        values = piece.values if possible.all() else piece.values[features]
-        scaled = scaling(values)
-        pull = np.abs(self.residuals @ scaled.centered.T).max(axis=0)
-        scores = pull * scaled.factor / root[features]
-        found = Shortlist(piece.start + features, scores, values)
-        return found.take((scores > floor) & (scaled.factor > 0))
+        pulls = np.full(len(root), -np.inf)
+        for fold in np.flatnonzero(possible.any(axis=1)):
+            here = slice(None) if possible[fold].all() else np.flatnonzero(possible[fold])
+            pulls[here] = np.maximum(pulls[here], self._pulls(fold, piece.values[here]).max(axis=0))
+        scores = pulls / root
+        features = np.flatnonzero(scores > floor)
+        return Shortlist(piece.start + features, scores[features], piece.values[features])
+
+    def first_violation(self, found: Shortlist, margin: float) -> int:
+        """How many residuals at the start of the paths let no score exceed 1 by this margin.
+
+        `found` is this screen's result, with all multipliers 1.
+        """
+        violators = found.values[found.scores > 1 + margin]
+        if len(violators) == self.limit:
+            return 0
+        violated = np.zeros(len(self.residuals[0]), bool)
+        for fold in range(len(self.scalings) * bool(len(violators))):
+            violated |= (self._pulls(fold, violators) > 1 + margin).any(axis=1)
+        return int(np.append(violated, True).argmax())
+
+    def _pulls(self, fold: int | np.intp, values: Values) -> Floats:
+        """|xᵀr| as residuals × features, and −∞ for a feature that is constant in this fold."""
+        scaled = self.scalings[fold](values)
+        pulls = np.abs(self.residuals[fold] @ scaled.centered.T) * scaled.factor
+        pulls[:, scaled.factor == 0] = -np.inf
+        return np.asarray(pulls)
 
 
 @dataclass(frozen=True)
@@ -102,7 +110,7 @@ class Pilot(Itemwise):
 def run_screen(label: str, screen: Screen, cells: Integers) -> Steps[Shortlist]:
     """The pilot changes only how much travels: if its floor was too high, the pass is repeated."""
     limit, floor = screen.limit, screen.floor
-    if is_piloted(len(screen.sieve.scaling.rows), len(cells), limit):
+    if is_piloted(len(screen.scalings[0].rows), len(cells), limit):
         scores = np.hstack((yield from scan(label, Pilot(screen), cells, stride=PILOT_STRIDE)))
         rank = min(PILOT_LISTS * limit * len(scores) // len(cells) + 10, len(scores))
         # A little below that score, so as not to pass between its copies.

@@ -1,10 +1,14 @@
 """The settings of the method."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from math import isfinite
 from numbers import Integral, Real
 
-from gren_dist.errors import InputError
+from gren_dist.errors import InputError, missing_extra, suggestion
+from gren_dist.model.elastic_net import ROUGH
+
+SOLVERS = ("descent", "glmnet")
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,7 @@ class Method:
 
     `tolerance` bounds the estimated distance of every log multiplier from the fixed point. `shrink`
     is the standard deviation of a prior on the log multipliers, or True to estimate that.
+    With `full_search`, the search for λ goes through its whole grid.
     """
 
     alpha: float = 0.5
@@ -25,6 +30,8 @@ class Method:
     start_from_ridge: bool = False
     cap_prior: bool = False
     shrink: bool | float = False
+    solver: str = "descent"
+    full_search: bool = False
 
     def __post_init__(self) -> None:
         if not (isinstance(self.alpha, Real) and 0 <= float(self.alpha) <= 1):
@@ -38,15 +45,22 @@ class Method:
         require_count("The number of lambda values", self.n_lambdas, 2)
         require_count("The seed", self.seed, 0)
         require_count("The limit on passes", self.max_passes, 2)
+        if self.solver not in SOLVERS:
+            raise InputError(
+                f"There is no solver {self.solver!r}; {suggestion(str(self.solver), SOLVERS)}"
+            )
+        if self.solver == "glmnet" and find_spec("glmnet") is None:
+            raise missing_extra("The solver glmnet needs the package python-glmnet", "glmnet")
 
 
 @dataclass(frozen=True)
 class Wanted:
     """Which elastic net models to return: those at `lambdas`, in falling order, then of `sizes`.
 
-    Without `exact` they are only as accurate as glmnet leaves them, which is enough to choose λ.
-    Without `coefficients`, only their predictions for the held-out samples are kept. `freedom`
-    asks for their degrees of freedom as linear regressions.
+    Without `exact` they are only as accurate as descent leaves them at `tolerance`, which is enough
+    to choose λ, and have no training deviance. Without `coefficients`, only their predictions for
+    the held-out samples are kept. `freedom` asks for their degrees of freedom, as linear
+    regressions.
     """
 
     lambdas: tuple[float, ...] = ()
@@ -54,6 +68,7 @@ class Wanted:
     exact: bool = True
     coefficients: bool = True
     freedom: bool = False
+    tolerance: float = ROUGH
 
 
 def require_positive(name: str, value: object) -> None:

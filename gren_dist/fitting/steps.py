@@ -76,11 +76,23 @@ class Scan:
 
 @dataclass(frozen=True)
 class Call:
-    """Work that needs no data: in the engine's one central place, or else on any worker."""
+    """Work that needs no data: in the engine's one central place, or else on any workers.
+
+    The function is called with the `common` arguments and then those of a row, once for each row.
+    """
 
     function: Callable[..., object]
-    arguments: tuple[object, ...]
+    common: tuple[object, ...]
+    rows: Sequence[tuple[object, ...]]
     central: bool
+
+
+@dataclass(frozen=True)
+class Milestone:
+    """How much of a stage is done, from 0 to 1. It needs no answer."""
+
+    stage: str
+    share: float
 
 
 @dataclass(frozen=True)
@@ -127,7 +139,7 @@ class Failure:
 
 
 Request = Scan | Call | Fork
-Steps = Generator[Request, Any, T]
+Steps = Generator[Request | Milestone, Any, T]
 
 
 def scan(label: str, kernel: Kernel[T], *along: Values, stride: int = 1) -> Steps[T]:
@@ -143,13 +155,24 @@ def scan_samples(label: str, kernel: Kernel[T], *along: Values) -> Steps[T]:
 
 
 def solve(function: Callable[..., T], *arguments: object) -> Steps[T]:
-    answer: T = yield Call(function, arguments, central=True)
-    return answer
+    answers: list[T] = yield Call(function, (), [arguments], central=True)
+    return answers[0]
 
 
 def task(function: Callable[..., T], *arguments: object) -> Steps[T]:
-    answer: T = yield Call(function, arguments, central=False)
-    return answer
+    return (yield from tasks(function, (), [arguments]))[0]
+
+
+def tasks(
+    function: Callable[..., T], common: tuple[object, ...], rows: Sequence[tuple[object, ...]]
+) -> Steps[list[T]]:
+    """Side by side. What they have in common is sent to a worker once."""
+    answers: list[T] = yield Call(function, common, rows, central=False)
+    return answers
+
+
+def reached(stage: str, share: float) -> Steps[None]:
+    yield Milestone(stage, share)
 
 
 def fork(label: str, jobs: Sequence[Job[T]]) -> Steps[list[T]]:

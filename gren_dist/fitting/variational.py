@@ -15,6 +15,8 @@ from gren_dist.model.prior import Prior
 from gren_dist.model.sample_space import Woodbury, add_grams
 from gren_dist.model.scaling import Scaling
 
+STAGE = "Multipliers"
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -91,8 +93,8 @@ class Grams(Kernel[Totals]):
         total.sizes[:] += sum_by_cell(cells, scaled.factor > 0, self.n_cells)
         total.variance[:] += sum_by_cell(cells, (scaled.sd * scaled.factor) ** 2, self.n_cells)
         if self.n_grams:
-            factor = scaled.factor / np.sqrt(precision[0]) if precision else scaled.factor
-            add_grams(total.grams, scaled.centered, factor, cells * (self.n_grams > 1))
+            weights = scaled.factor**2 / (precision[0] if precision else 1)
+            add_grams(total.grams, scaled.centered, weights, cells * (self.n_grams > 1))
         return total
 
     def finish(self, total: Totals) -> Totals:
@@ -102,6 +104,12 @@ class Grams(Kernel[Totals]):
         return Totals(
             first.grams + second.grams, first.sizes + second.sizes, first.variance + second.variance
         )
+
+
+def share_done(first: float, distance: float, tolerance: float) -> float:
+    """How far an iteration has come, if its distance to the fixed point falls geometrically."""
+    whole = np.log(max(first / tolerance, 2))
+    return float(np.clip(1 - np.log(max(distance / tolerance, 1)) / whole, 0, 1))
 
 
 def sum_by_cell(cells: Integers, values: Floats | Flags, n_cells: int) -> Floats:

@@ -3,15 +3,16 @@
     minimise  Σ loss(Uγ + Xβ) + Nλ (α ‖β‖₁ + ½ (1 − α) ‖β‖²)
 
 A multiplier w enters by dividing its feature by √w. That is not glmnet's penalty factor, which
-would scale both norms alike. glmnet follows a path fast but roughly; Newton's method then makes
-exact the solutions that are reported.
+would scale both norms alike. Coordinate descent follows a path fast but roughly; Newton's method
+then makes exact the solutions that are reported.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gren_dist.arrays import Floats
+from gren_dist.arrays import Floats, Values
 from gren_dist.errors import FitError
 from gren_dist.model.likelihood import Likelihood
 from gren_dist.model.linalg import add_gram, diagonal, whiten
@@ -19,6 +20,9 @@ from gren_dist.model.linalg import add_gram, diagonal, whiten
 #: The optimality conditions hold to within this, on the scale of λ.
 TOLERANCE = 1e-11
 MAX_NEWTON_STEPS = 500
+#: Descent ends when a sweep lowers the objective by less than this share of it. On correlated
+#: features, a held-out deviance is then off by up to some 3e-4 of its value, or by 1e-5.
+ROUGH, FINE = 2e-9, 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,20 +38,33 @@ class Solution:
 
 @dataclass(frozen=True)
 class Problem:
-    """`x` is features × samples. `u` is samples × unpenalised columns, and has full rank."""
+    """`x` is features × samples. `u` is samples × unpenalised columns, and has full rank.
 
-    x: Floats
+    For a rough path `x` may be in single precision. `solver` is "descent", our own, or "glmnet",
+    and `tolerance` is the former's.
+    """
+
+    x: Values
     u: Floats
     likelihood: Likelihood
     alpha: float
+    solver: str = "descent"
+    tolerance: float = ROUGH
+
+    @cached_property
+    def reach(self) -> Floats:
+        """Each feature's largest absolute value."""
+        return np.asarray(np.maximum(self.x.max(axis=1), -self.x.min(axis=1)))
 
     def eta(self, solution: Solution) -> Floats:
-        return self.u @ solution.gamma + solution.beta @ self.x
+        active = np.flatnonzero(solution.beta)
+        return np.asarray(self.u @ solution.gamma + solution.beta[active] @ self.x[active])
 
     def freedom(self, solution: Solution) -> float:
         active = self.x[solution.beta != 0] * np.sqrt(self.likelihood.m)
         _, l2 = self.likelihood.penalties(self.alpha, solution.lam)
-        return degrees_of_freedom(np.linalg.svdvals(active) ** 2, l2)
+        short = active if len(active) < active.shape[1] else active.T
+        return degrees_of_freedom(np.linalg.eigvalsh(short @ short.T), l2)
 
     def objective(self, solution: Solution) -> float:
         (l1, l2), beta = self.likelihood.penalties(self.alpha, solution.lam), solution.beta
@@ -72,7 +89,7 @@ def polish(problem: Problem, solution: Solution) -> Solution:
     likelihood = problem.likelihood
     l1, l2 = likelihood.penalties(problem.alpha, solution.lam)
     # Rounding in the gradient grows with the sizes of the features and of the response.
-    reach = np.abs(problem.x).max(axis=1, initial=0)
+    reach = problem.reach
     rounding = max(1, reach.max(initial=0) / 10) * np.abs(likelihood.y).max()
     tolerance = TOLERANCE * likelihood.total_weight * rounding
     for _ in range(MAX_NEWTON_STEPS):

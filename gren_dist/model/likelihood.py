@@ -16,7 +16,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import expit, xlogy
 
-from gren_dist.arrays import Flags, Floats, Integers
+from gren_dist.arrays import Flags, Floats, Integers, Singles
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,20 @@ class Likelihood(ABC):
     def curvature(self, eta: Floats) -> Floats:
         """The second derivative of the loss."""
 
+    @property
+    def outcome(self) -> Floats:
+        """All that `derivatives` needs to know of the samples, in rows."""
+        return np.array([self.y, self.m], dtype=np.float64)
+
+    @staticmethod
+    @abstractmethod
+    def derivatives(outcome: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
+        """Fill in the residuals and the curvature at η, and return the summed loss.
+
+        Coordinate descent compiles this, so it is a plain loop. The curvature only steers, and
+        may be too large.
+        """
+
     @abstractmethod
     def conjugate(self, residual: Floats) -> float:
         """The loss's convex conjugate at minus these residuals, up to a constant."""
@@ -140,6 +154,17 @@ class Binomial(Likelihood):
 
     def curvature(self, eta: Floats) -> Floats:
         return self.m * np.maximum(expit(eta) * expit(-eta), 1e-14)
+
+    @staticmethod
+    def derivatives(outcome: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
+        loss = 0.0
+        for i in range(len(eta)):
+            y, m, odds = outcome[0, i], outcome[1, i], np.exp(-abs(eta[i]))
+            likelier = 1 / (1 + odds)
+            residual[i] = m * (y - (likelier if eta[i] > 0 else odds * likelier))
+            curvature[i] = m * max(odds * likelier * likelier, 1e-8)
+            loss += m * (np.log1p(odds) + max(eta[i], 0.0) - y * eta[i])
+        return loss
 
     def conjugate(self, residual: Floats) -> float:
         p = np.clip(self.y - residual / self.m, 0, 1)
@@ -203,6 +228,15 @@ class Gaussian(Likelihood):
 
     def curvature(self, eta: Floats) -> Floats:
         return self.m
+
+    @staticmethod
+    def derivatives(outcome: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
+        loss = 0.0
+        for i in range(len(eta)):
+            error, m = outcome[0, i] - eta[i], outcome[1, i]
+            residual[i], curvature[i] = m * error, m
+            loss += m * error * error / 2
+        return loss
 
     def conjugate(self, residual: Floats) -> float:
         return float(residual @ (residual / (2 * self.m) - self.y))

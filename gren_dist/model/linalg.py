@@ -5,7 +5,8 @@ during a solve. NumPy releases it but has no triangular product. SciPy exports t
 C function pointers, and ctypes releases the GIL around those.
 
 Matrices are in C order, and a symmetric or triangular one lives in its lower triangle. Fortran
-sees the transpose, hence "U" in every call.
+sees the transpose, hence "U" in every call. The arrays of a call are all in double or all in single
+precision.
 """
 
 import ctypes
@@ -16,24 +17,24 @@ from math import isqrt
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from gren_dist.arrays import Floats
+from gren_dist.arrays import Floats, Values
 from gren_dist.errors import FitError
 
 
-def add_gram(total: Floats, rows: Floats, factor: float = 1.0) -> None:
+def add_gram(total: Values, rows: Values, factor: float = 1.0) -> None:
     """Add `factor` · rowsᵀ rows to the lower triangle of `total`."""
     k, n = rows.shape
     _require_square(total, n)
     if k and n:
-        _call("dsyrk", b"U", b"N", n, k, float(factor), rows, n, 1.0, total, n)
+        _call("syrk", b"U", b"N", n, k, float(factor), rows, n, 1.0, total, n)
 
 
-def apply_lower(lower: Floats, rows: Floats) -> None:
+def apply_lower(lower: Values, rows: Values) -> None:
     """Replace each row x of `rows` by `lower` x."""
     k, n = rows.shape
     _require_square(lower, n)
     if k and n:
-        _call("dtrmm", b"L", b"U", b"T", b"N", n, k, 1.0, lower, n, rows, n)
+        _call("trmm", b"L", b"U", b"T", b"N", n, k, 1.0, lower, n, rows, n)
 
 
 def whiten(matrix: Floats) -> float:
@@ -41,26 +42,26 @@ def whiten(matrix: Floats) -> float:
 
     The upper triangle is left as it is.
     """
-    _lapack("dpotrf", matrix, b"U")
+    _lapack("potrf", matrix, b"U")
     logdet = 2 * float(np.log(matrix.diagonal()).sum())
-    _lapack("dtrtri", matrix, b"U", b"N")
+    _lapack("trtri", matrix, b"U", b"N")
     return logdet
 
 
 def square_lower(lower: Floats) -> Floats:
     """The lower triangle of TᵀT, for a lower triangular T."""
     product = lower.copy()
-    _lapack("dlauum", product, b"U")
+    _lapack("lauum", product, b"U")
     return product
 
 
-def pack_lower(matrices: Floats) -> Floats:
+def pack_lower(matrices: Values) -> Values:
     """The lower triangle of each matrix in a stack, as a row: half the bytes to send and sum."""
     count, n, _ = matrices.shape
-    packed = np.empty((count, n * (n + 1) // 2))
+    packed = np.empty((count, n * (n + 1) // 2), matrices.dtype)
     for matrix, row in zip(matrices, packed, strict=True):
         _require_square(matrix, n)
-        _call("dtrttp", b"U", n, matrix, n, row, ctypes.c_int(0))
+        _call("trttp", b"U", n, matrix, n, row, ctypes.c_int(0))
     return packed
 
 
@@ -68,7 +69,7 @@ def unpack_lower(row: Floats) -> Floats:
     """One packed triangle, with zeros above it."""
     n = isqrt(2 * len(row))
     matrix = np.zeros((n, n))
-    _call("dtpttr", b"U", n, row, matrix, n, ctypes.c_int(0))
+    _call("tpttr", b"U", n, row, matrix, n, ctypes.c_int(0))
     return matrix
 
 
@@ -77,7 +78,7 @@ def diagonal(matrix: Floats) -> Floats:
     return matrix.reshape(-1)[:: len(matrix) + 1]
 
 
-def _require_square(matrix: Floats, n: int) -> None:
+def _require_square(matrix: Values, n: int) -> None:
     if matrix.shape != (n, n):
         raise ValueError(f"expected a {n} × {n} matrix, not {matrix.shape}")
 
@@ -95,21 +96,26 @@ def _lapack(name: str, matrix: Floats, *flags: bytes) -> None:
         )
 
 
-def _call(name: str, *arguments: bytes | int | float | Floats | ctypes.c_int) -> None:
-    _routine(name)(*map(_by_reference, arguments))
+def _call(name: str, *arguments: bytes | int | float | Values | ctypes.c_int) -> None:
+    dtype = next(argument.dtype for argument in arguments if isinstance(argument, np.ndarray))
+    single = dtype == np.float32
+    _routine("ds"[single] + name)(*(_by_reference(argument, single) for argument in arguments))
 
 
-def _by_reference(argument: bytes | int | float | Floats | ctypes.c_int) -> object:
+def _by_reference(argument: bytes | int | float | Values | ctypes.c_int, single: bool) -> object:
     if isinstance(argument, np.ndarray):
-        if argument.dtype != np.float64 or not argument.flags.c_contiguous:
-            raise ValueError("BLAS needs a float64 array in C order")
+        if (
+            argument.dtype != (np.float32 if single else np.float64)
+            or not argument.flags.c_contiguous
+        ):
+            raise ValueError("BLAS needs arrays of one precision in C order")
         return ctypes.c_void_p(argument.ctypes.data)
     if isinstance(argument, bytes):
         return argument
     if isinstance(argument, int):
         return ctypes.byref(ctypes.c_int(argument))
     if isinstance(argument, float):
-        return ctypes.byref(ctypes.c_double(argument))
+        return ctypes.byref((ctypes.c_float if single else ctypes.c_double)(argument))
     return ctypes.byref(argument)
 
 

@@ -1,10 +1,11 @@
 """Sequences of elastic net solutions on features that are in memory."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gren_dist.arrays import Floats
+from gren_dist.arrays import Flags, Floats, Integers, Values
 from gren_dist.model.elastic_net import Problem, Solution, fit_unpenalized, polish
 from gren_dist.model.glmnet import glmnet_path
 
@@ -30,35 +31,74 @@ def lambda_grid(pull: float, alpha: float, shape: tuple[int, int], count: int) -
 def empty_model(problem: Problem) -> Solution:
     """The solution without features, at the smallest λ that gives it. Needs α > 0."""
     gamma, likelihood = fit_unpenalized(problem.u, problem.likelihood), problem.likelihood
-    pull = np.abs(problem.x @ likelihood.residual(problem.u @ gamma)).max(initial=0)
+    residual = likelihood.residual(problem.u @ gamma).astype(problem.x.dtype)
+    pull = float(np.abs(problem.x @ residual).max(initial=0))
     lam = max(pull / likelihood.total_weight, 1e-10) / problem.alpha
-    return Solution(float(lam), gamma, np.zeros(len(problem.x)))
+    return Solution(lam, gamma, np.zeros(len(problem.x)))
 
 
-def rough_path(problem: Problem, lambdas: Floats, max_size: int | None = None) -> list[Solution]:
-    """glmnet's solutions for falling λ, up to the first with more than `max_size` features."""
+def rough_path(
+    problem: Problem, lambdas: Floats, starts: Sequence[Solution] = (), max_size: int | None = None
+) -> list[Solution]:
+    """Solutions for falling λ, up to the first with more than `max_size` features.
+
+    `starts` are earlier solutions at the first few of them, perhaps on fewer features.
+    """
+    starts = starts if problem.solver == "descent" else ()
+    origin = starts[0] if starts else empty_model(replace(problem, alpha=max(problem.alpha, 1e-2)))
     # Coordinate descent needs warm starts, and can crawl for minutes after a long jump in λ.
-    top = empty_model(replace(problem, alpha=max(problem.alpha, 1e-2))).lam
-    jumps = np.log(np.append(max(top, lambdas[0]), lambdas[:-1]) / lambdas)
+    jumps = np.log(np.append(max(origin.lam, lambdas[0]), lambdas[:-1]) / lambdas)
     counts = np.maximum(np.ceil(jumps / LONGEST_JUMP), 1).astype(int)
-    steps = [
-        lam * np.exp(jump * np.arange(k)[::-1] / k)
-        for lam, jump, k in zip(lambdas, jumps, counts, strict=True)
-    ]
-    found = glmnet_path(problem, np.concatenate(steps), max_size) if len(problem.x) else []
-    path = [found[end - 1] for end in np.cumsum(counts) if end <= len(found)]
-    # glmnet gives up when the fit is nearly perfect or slow; Newton's method goes on from there.
+    counts[: len(starts)] = 1
+    ends = np.cumsum(counts)
+    to_go = np.repeat(ends, counts) - np.arange(ends[-1]) - 1
+    steps = np.repeat(lambdas, counts) * np.exp(np.repeat(jumps / counts, counts) * to_go)
+
+    if problem.solver == "descent":
+        found = _descent_path(problem, steps, starts or [origin], max_size)
+    else:
+        found = glmnet_path(problem, steps, max_size) if len(problem.x) else []
+    path = [found[end - 1] for end in ends if end <= len(found)]
+    # Descent gives up when the fit is nearly perfect or slow; Newton's method goes on from there.
     for lam in lambdas[len(path) :]:
-        last = path[-1] if path else _origin(problem)
+        last = path[-1] if path else origin
         if max_size is not None and last.size > max_size:
             break
+        problem = replace(problem, x=problem.x.astype(np.float64, copy=False))
         path.append(polish(problem, replace(last, lam=float(lam))))
     return path
 
 
-def exact_path(problem: Problem, lambdas: Floats) -> list[Solution]:
+def _descent_path(
+    problem: Problem, lambdas: Floats, starts: Sequence[Solution], max_size: int | None
+) -> list[Solution]:
+    from gren_dist.model.descent import compile_derivatives, follow_path
+
+    likelihood, n_free = problem.likelihood, problem.u.shape[1]
+    path = np.zeros((len(lambdas), n_free + len(problem.x)))
+    path[: len(starts)] = [np.append(start.gamma, start.beta) for start in starts]
+    count = follow_path(
+        compile_derivatives(likelihood.derivatives),
+        likelihood.outcome,
+        np.ascontiguousarray(problem.u.T, np.float32),
+        np.ascontiguousarray(problem.x, np.float32),
+        np.column_stack([lambdas, np.outer(lambdas, likelihood.penalties(problem.alpha, 1.0))]),
+        problem.tolerance,
+        len(starts),
+        len(problem.x) if max_size is None else max_size,
+        path,
+    )
+    return [
+        Solution(lam, row[:n_free], row[n_free:])
+        for lam, row in zip(lambdas[:count].tolist(), path, strict=False)
+    ]
+
+
+def exact_path(
+    problem: Problem, lambdas: Floats, starts: Sequence[Solution] = ()
+) -> list[Solution]:
     """The exact solutions for falling λ."""
-    return [polish(problem, solution) for solution in rough_path(problem, lambdas)]
+    return [polish(problem, solution) for solution in rough_path(problem, lambdas, starts)]
 
 
 def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solution], list[Solution]]:
@@ -69,7 +109,7 @@ def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solutio
     """
     path = [empty_model(problem)]
     lambdas = path[0].lam * SIZE_GRID[1:]
-    starts = rough_path(problem, lambdas, max(sizes))
+    starts = rough_path(problem, lambdas, max_size=max(sizes))
     for index, lam in enumerate(lambdas):
         if path[-1].size > max(sizes) or path[-1].size == len(problem.x):
             break
@@ -91,5 +131,15 @@ def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solutio
     return chosen, others
 
 
-def _origin(problem: Problem) -> Solution:
-    return Solution(np.inf, np.zeros(problem.u.shape[1]), np.zeros(len(problem.x)))
+def later_copies(x: Values, positions: Integers) -> Flags:
+    """The features that repeat one at an earlier position, up to their sign.
+
+    The lasso could split a coefficient among copies in any way. Without these, the first gets it.
+    """
+    probes = np.random.default_rng(0).standard_normal((2, x.shape[1]))
+    marks = np.abs(np.einsum("ji,ki->kj", x, probes))
+    order = np.argsort(marks[0])
+    marks = marks[:, order]
+    differs = (np.abs(np.diff(marks, prepend=-1.0)) > 1e-9 * marks.sum(axis=0)).any(axis=0)
+    firsts = np.minimum.reduceat(positions[order], np.flatnonzero(differs))
+    return ~np.isin(positions, firsts)

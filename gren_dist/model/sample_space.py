@@ -9,12 +9,13 @@ likelihood's parabola (ω, κ),
 and a feature's posterior follows from q = xᵀM x and r = xᵀa alone. Blocks are features × samples.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from gren_dist.arrays import Floats, Integers
+from gren_dist.arrays import Floats, Integers, Values
 from gren_dist.model.likelihood import Parabola
 from gren_dist.model.linalg import (
     add_gram,
@@ -55,7 +56,12 @@ class Woodbury:
         along = basis @ tz
         return cls(k, basis @ k, c, (tz - along @ basis) @ k, along @ c, logdet)
 
-    def moments(self, block: Floats, factor: Floats) -> tuple[Floats, Floats]:
+    def rounded(self, dtype: DTypeLike) -> "Woodbury":
+        """For the `moments` of blocks in this precision."""
+        t, w, a = (array.astype(dtype, copy=False) for array in (self.t, self.w, self.a))
+        return replace(self, t=t, w=w, a=a)
+
+    def moments(self, block: Values, factor: Floats) -> tuple[Floats, Floats]:
         """q and r for the features `block` · `factor`. Overwrites `block`."""
         # A general product with two or three columns is several times slower than these.
         r, *unpenalized = (block @ vector for vector in (self.a, *self.w))
@@ -83,6 +89,7 @@ class Evidence:
 
     For each Gram matrix K_c that went into K, `freedom` is ⟨M, K_c⟩ and `slope` is
     ½ ⟨M − aaᵀ, K_c⟩, the derivative of F in the log multiplier of K_c's features.
+    `inflation` is the largest S_ii M_ii, roughly the factor by which rounding in K is magnified.
     """
 
     value: float
@@ -91,22 +98,26 @@ class Evidence:
     freedom: Floats
     slope: Floats
     woodbury: Woodbury
+    inflation: float
 
 
 def evidence(grams: Floats, w: Floats, parabola: Parabola, u: Floats) -> Evidence:
     """Solve for K = Σ K_c / w_c. The rows of `grams` are the packed triangles of the K_c."""
     omega = parabola.omega
     z = parabola.kappa / omega
-    solved = Woodbury.solve(unpack_lower((1 / w) @ grams), omega, z, u)
+    k = unpack_lower((1 / w) @ grams)
+    total_variance = k.diagonal() + 1 / omega
+    solved = Woodbury.solve(k, omega, z, u)
     eta = z - solved.a / omega
     value = (parabola.kappa @ eta - solved.logdet - np.log(omega).sum()) / 2 + parabola.offset
 
     m = square_lower(solved.t)
     add_gram(m, solved.w, -1)
     variance = np.maximum(1 - m.diagonal() / omega, 0) / omega
+    inflation = float((total_variance * m.diagonal()).max())
     freedom = _inner_products(grams, m) / w
     fitted = _inner_products(grams, np.outer(solved.a, solved.a, out=m)) / w
-    return Evidence(float(value), eta, variance, freedom, (freedom - fitted) / 2, solved)
+    return Evidence(float(value), eta, variance, freedom, (freedom - fitted) / 2, solved, inflation)
 
 
 def _inner_products(grams: Floats, symmetric: Floats) -> Floats:
@@ -116,15 +127,16 @@ def _inner_products(grams: Floats, symmetric: Floats) -> Floats:
     return np.asarray(2 * (grams @ pack_lower(symmetric[None])[0]))
 
 
-def add_grams(grams: Floats, block: Floats, factor: Floats, cells: Integers) -> None:
-    """Add the features `block` · `factor` to their cells' Gram matrices. May overwrite `block`."""
-    if (cells[1:] < cells[:-1]).any():
-        order = np.argsort(cells, kind="stable")
-        block, factor, cells = block[order], factor[order], cells[order]
-    block *= factor[:, None]
-    edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1), len(cells)]
+def add_grams(grams: Values, block: Values, weights: Floats, cells: Integers) -> None:
+    """Add weight · x xᵀ to its cell's Gram matrix, for each feature x. May overwrite `block`."""
+    runs = 2 * cells.astype(np.intp) + (weights < 0)
+    if (runs[1:] < runs[:-1]).any():
+        order = np.argsort(runs, kind="stable")
+        block, weights, runs = block[order], weights[order], runs[order]
+    block *= np.sqrt(np.abs(weights)).astype(block.dtype)[:, None]
+    edges = [0, *(np.flatnonzero(runs[1:] != runs[:-1]) + 1), len(runs)]
     for start, stop in pairwise(edges):
-        add_gram(grams[cells[start]], block[start:stop])
+        add_gram(grams[runs[start] // 2], block[start:stop], -1 if runs[start] % 2 else 1)
 
 
 def feature_posterior(q: Floats, r: Floats, h: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gren_dist.arrays import Floats, Integers, Values
 from gren_dist.errors import InputError
@@ -10,6 +11,8 @@ from gren_dist.errors import InputError
 #: A feature is constant if its sd is below this share of its mean, or below the floor.
 CONSTANT_SHARE = 1e-10
 CONSTANT_FLOOR = 1e-15
+#: So many values stay in the processor's cache.
+RUN_VALUES = 2**18
 
 
 @dataclass(frozen=True)
@@ -59,16 +62,11 @@ class Scaling:
 
     def __call__(self, values: Values) -> Scaled:
         """Standardise features × samples into a new array."""
-        every_row = np.array_equal(self.rows, np.arange(values.shape[1]))
-        x = values if every_row else values.take(self.rows, axis=1)
-        x = x.astype(np.float64, order="C", copy=every_row)
-        share = self.weights / self.weights.sum()
-        with np.errstate(invalid="ignore", over="ignore"):
-            mean = x @ share
-            impute(x, mean, share)
-            x -= mean[:, None]
-            equal = share.min() == share.max()
-            sd = np.sqrt(np.vecdot(x, x) * share[0] if equal else (x * x) @ share)
+        from gren_dist.model.centering import DTYPES, center
+
+        source = np.ascontiguousarray(values, None if values.dtype in DTYPES else np.float64)
+        x, (mean, sd) = np.empty((len(values), len(self.rows))), np.empty((2, len(values)))
+        center(source, self.rows.astype(np.uintp), self.weights / self.weights.sum(), x, mean, sd)
         if not np.isfinite(sd).all():
             raise InputError("A feature has infinite or enormous values; remove or transform it.")
 
@@ -80,13 +78,12 @@ class Scaling:
         x += mean[:, None]
         return Scaled(factor, mean, np.zeros_like(mean), x, sd)
 
-
-def impute(x: Values, mean: Values, share: Values) -> None:
-    """Where `mean` came out as NaN, take it over the observed values and fill the gaps with it."""
-    gappy = np.flatnonzero(np.isnan(mean))
-    if gappy.size:
-        values = x[gappy]
-        missing = np.isnan(values)
-        observed = ~missing @ share
-        mean[gappy] = np.where(missing, 0, values) @ share / np.where(observed > 0, observed, 1)
-        x[gappy] = np.where(missing, mean[gappy, None], values)
+    def columns(self, values: Values, root: Floats, dtype: DTypeLike) -> tuple[Scale, Values]:
+        """The scale, and the standardised features over `root`, which are made a run at a time."""
+        x, scale = np.empty((len(values), len(self.rows)), dtype), np.empty((3, len(values)))
+        size = max(RUN_VALUES // len(self.rows), 1)
+        for run in (slice(at, at + size) for at in range(0, len(values), size)):
+            scaled = self(values[run])
+            scale[:, run] = scaled.factor, scaled.mean, scaled.center
+            np.multiply(scaled.centered, (scaled.factor / root[run])[:, None], out=x[run])
+        return Scale(*scale), x

@@ -56,7 +56,7 @@ def closing_sections(result: Result) -> Iterator[Section]:
     facts = [
         Facts("Data", _data(result.summary)),
         Facts("Settings", _settings(result)),
-        Facts("Versions", result.summary["versions"]),
+        Facts("Versions", {k: v for k, v in result.summary["versions"].items() if v}),
     ]
     lead = "The fingerprint identifies the matrix. It does not cover the outcome or the co-data."
     yield Section("To repeat this run", lead, facts=facts)

@@ -49,7 +49,7 @@ def test_a_signal_stops_everything_and_keeps_the_finished_fits(request, tmp_path
         finally:
             driver.kill()
 
-    assert driver.returncode == 128 + number
+    assert driver.returncode == 128 + number, messages
     assert "add --resume to continue" in messages
     assert "Traceback" not in messages
     assert listening <= {"127.0.0.1", "::ffff:127.0.0.1"}

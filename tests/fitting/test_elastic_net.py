@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
 
 from gren_dist import GrenClassifier, GrenRegressor, GrenWarning
-from gren_dist.fitting import working_set
+from gren_dist.fitting import elastic_net, working_set
 from tests.oracle import optimality_gap, standardize
 from tests.studies import toy, values
 
@@ -93,11 +93,9 @@ def test_a_working_set_that_outgrows_its_budget_gives_way_to_the_gram_matrix(mon
     settings = {"alpha": 0.002, "lam": 0.5, "extras": {"covariates": data.covariates}}
     roomy = fit(data, kind, **settings)
     monkeypatch.setattr(working_set, "WORKING_SET_VALUES", 0)
-    sizes, solve = [], working_set.solve_working_set
+    sizes, solve = [], elastic_net.solve_working_set
     monkeypatch.setattr(
-        working_set,
-        "solve_working_set",
-        lambda c, m, *rest: sizes.append(len(m.features)) or solve(c, m, *rest),
+        elastic_net, "solve_working_set", lambda m, *rest: sizes.append(len(m)) or solve(m, *rest)
     )
 
     tight = fit(data, kind, **settings)
@@ -150,9 +148,8 @@ def test_the_search_for_lambda_scores_what_exact_fits_would(kind, intercept, alp
     data = toy(6, n=16, p=400)
     x, y = data.x / 3, data.y if kind is GrenClassifier else data.eta + 2
     settings = {"alpha": alpha, "fit_intercept": intercept, "workers": 1}
-    search = (
-        kind(**settings, lambda_folds=16, n_lambdas=40).fit(x, y).model_.tables["lambda_search"]
-    )
+    searched = kind(**settings, lambda_folds=16, n_lambdas=40, full_search=True).fit(x, y)
+    search = searched.model_.tables["lambda_search"]
 
     for lam, deviance in search[["lambda", "deviance"]].to_numpy()[[11, 38]]:
         fits = (

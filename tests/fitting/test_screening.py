@@ -12,16 +12,15 @@ from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.screening import Screen, run_screen
 from gren_dist.fitting.steps import Job
 from gren_dist.model.scaling import Scaling
-from gren_dist.model.sieve import Sieve
 from gren_dist.store.matrix import Matrix
 from tests.oracle import standardize
 
 N, P, LIMIT, BLOCK = 20, 12_800, 50, 100
 RESIDUAL = np.random.default_rng(0).standard_normal((1, N))
-SCREEN = Screen(
-    Sieve.along(RESIDUAL, Scaling(np.arange(N), np.ones(N))),
+SCREEN = Screen.along(
+    [RESIDUAL],
+    [Scaling(np.arange(N), np.ones(N))],
     np.ones(1),
-    RESIDUAL,
     known=np.empty(0, int),
     floor=-1.0,
     limit=LIMIT,

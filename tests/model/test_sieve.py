@@ -1,5 +1,7 @@
 """The sieve's ceiling is never too low, and on ordinary data it is close."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,7 +14,9 @@ from gren_dist.model.sieve import Sieve, round_block
 def ceiling_and_pull(values, residuals, scaling):
     scaled = scaling(values)
     pull = np.abs(residuals @ scaled.centered.T).max(axis=0) * scaled.factor
-    return Sieve.along(residuals, scaling)(round_block(values, scaling.center)), pull
+    other = replace(scaling, rows=np.arange(len(scaling.rows)))
+    sieve = Sieve.along([residuals[::-1] * 100, residuals], [other, scaling])
+    return sieve(round_block(values, scaling.center))[1], pull
 
 
 def awkward(rng, dtype):

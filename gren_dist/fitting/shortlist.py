@@ -1,0 +1,45 @@
+"""The best few features of a pass, which come back with their values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gren_dist.arrays import Flags, Floats, Integers, Values
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    """Features with their scores and raw values, the best first."""
+
+    features: Integers
+    scores: Floats
+    values: Values
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    def take(self, which: Flags | Integers) -> "Shortlist":
+        return Shortlist(self.features[which], self.scores[which], self.values[which])
+
+    @classmethod
+    def joined(cls, parts: list["Shortlist"]) -> "Shortlist":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def best(self, limit: int) -> "Shortlist":
+        """Copies of a feature go by position, since their order settles the lasso's choice."""
+        # BLAS rounds a score according to its place in a product, and that must not part them.
+        mantissa, exponent = np.frexp(self.scores)
+        rounded = np.ldexp(np.round(mantissa * 2.0**32), exponent - 32)
+        return self.take(np.lexsort((self.features, -rounded))[:limit])
+
+
+def pooled(first: list[Shortlist], second: list[Shortlist], limit: int) -> list[Shortlist]:
+    """Lists that hold the best `limit` of both. They are sorted only when they grow long."""
+    parts = first + [part for part in second if len(part) or not first]
+    crowded = sum(map(len, parts)) > 2 * limit
+    return [Shortlist.joined(parts).best(limit)] if crowded else parts
+
+
+def score_to_beat(parts: list[Shortlist], limit: int, floor: float) -> float:
+    """Once the first list is full, only a better feature is worth copying."""
+    return float(parts[0].scores.min()) if parts and len(parts[0]) == limit else floor
