@@ -5,12 +5,22 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import cluster, colon, fits, growth, passes, projection
+from benchmarks import cluster, colon, growth, passes, projection, rivals, solves, stopping, threads
 from benchmarks.measuring import STUDIES
 from gren_dist import GrenWarning
 
-USUAL = [fits.against_glmnet, passes.one_pass, colon.schedule, growth.scaling, fits.solves]
-WITH_FULL = [colon.sweeps, growth.small_alpha, fits.tall, cluster.many_workers]
+USUAL = [rivals.real_studies, rivals.wide, rivals.tall, rivals.compiling, growth.estimates]
+WITH_FULL = [
+    threads.two_threads,
+    stopping.stopping,
+    passes.one_pass,
+    colon.schedule,
+    colon.sweeps,
+    growth.scaling,
+    growth.small_alpha,
+    solves.solves,
+    cluster.many_workers,
+]
 ON_REQUEST = [growth.large, projection.projection]
 
 

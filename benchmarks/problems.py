@@ -42,8 +42,8 @@ def outcome(
     return eta + rng.standard_normal(len(x))
 
 
-def seeded_problem(seed: int) -> tuple[np.ndarray, np.ndarray, bool, float]:
-    """A small study of any shape and strength, whether its outcome is binary, and an α."""
+def seeded_problem(seed: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """A small study of any shape and strength, and an α."""
     rng = np.random.default_rng(seed)
     n, p = (int(np.exp(rng.uniform(*np.log(ends)))) for ends in ((50, 300), (30, 5000)))
     match rng.integers(4):
@@ -57,4 +57,4 @@ def seeded_problem(seed: int) -> tuple[np.ndarray, np.ndarray, bool, float]:
             x = copy_numbers(rng, n, p, span=50)
     binary = bool(rng.integers(2))
     y = outcome(rng, x, rng.choice([2, 10, 50, 1000]), rng.choice([0, 0.7, 1.5, 3.5]), binary)
-    return x, y, binary, float(rng.choice([0.05, 0.5, 0.5, 0.95]))
+    return x, y, float(rng.choice([0.05, 0.5, 0.5, 0.95]))

@@ -18,11 +18,17 @@ class Stopped(BaseException):
     """A signal asked the command to stop."""
 
 
+_received: list[int] = []
+
+
 def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
         status = run(sys.argv[1:])
+        # A library that was interrupted may have made an error of its own out of it.
+        if status and _received:
+            raise Stopped(_received[0])
     except Stopped as stopped:
         click.echo("Stopped.", err=True)
         sys.stdout.flush()
@@ -66,6 +72,7 @@ def _show_warning(message: Warning | str, *where: object, **more: object) -> Non
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
+    _received.append(number)
     raise Stopped(number)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.model.likelihood import Likelihood
-from gren_dist.model.stopping import clarity, mean_and_error
+from gren_dist.model.stopping import DISTANCE, clarity, mean_and_error
 
 #: Up to so many λ contend for the minimum, if their deviance is within this share of the lowest.
 CONTENDERS, CLOSE = 4, 1e-3
@@ -62,8 +62,12 @@ class Curves:
         best, passed = self._clarity(entered)
         if (passed >= 1).any():
             likely = np.argmax(passed >= 1) + 2.0
+        elif best[-1] < self.settled < entered:
+            # Unsettled values say little, but the minimum may be passed: settle them first.
+            likely = max(entered, np.sum(self.lambdas * DISTANCE > self.lambdas[best[-1]]) + 3)
         else:
-            likely = best[-1] + 4 + (entered - best[-1]) / max(passed[-1], 1e-9)
+            # Near its minimum, the deviance rises with the square of the distance.
+            likely = best[-1] + 2 + (entered - best[-1]) / np.sqrt(max(passed[-1], 1e-9))
         return ceil(min(likely, len(self.lambdas)))
 
     def contenders(self) -> Integers:

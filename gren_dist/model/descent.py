@@ -84,8 +84,8 @@ def _expand(
     l1: float,
     l2: float,
     at: Expansion,
-) -> float:
-    """Fill `at` for these coefficients, and return the objective."""
+) -> tuple[float, float]:
+    """Fill `at` for these coefficients, and return the loss and the objective."""
     eta, penalty = at.eta, 0.0
     for i in range(len(eta)):
         eta[i] = 0.0
@@ -97,7 +97,8 @@ def _expand(
                 eta[i] += coefficient * column[i]
             if j >= len(columns.unpenalized):
                 penalty += _penalty(coefficient, l1, l2)
-    return penalty + derivatives(outcome, eta, at.residual, at.curvature)
+    loss = derivatives(outcome, eta, at.residual, at.curvature)
+    return loss, loss + penalty
 
 
 class Parabola(NamedTuple):
@@ -280,15 +281,17 @@ def _solve(
     watched, budget = np.empty(len(beta), np.bool_), MAX_SWEEPS
     for j in range(len(beta)):
         watched[j] = pulls[j] >= WATCHED * l1
-    objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
+    loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
     while budget > 0 and np.isfinite(objective):
         parabola = _lay_parabola(columns, beta, watched, l1, l2, at, budget)
-        sweeps = _minimize(columns, parabola, beta, tolerance * objective, budget)
+        # A model that nearly interpolates needs more care, but only as much as rounding allows.
+        enough = tolerance * max(loss, objective / 50)
+        sweeps = _minimize(columns, parabola, beta, enough, budget)
         budget -= sweeps + 1
         if sweeps:
             before = objective
             for _ in range(30):
-                objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
+                loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
                 if objective <= before * (1 + 1e-9):
                     break
                 for a in range(len(parabola.moving)):
@@ -348,7 +351,7 @@ def follow_path(
     They go into the rows of `path`, of which the first `n_starts` hold earlier solutions to start
     from. The path ends early after the first solution with more than `max_size` features, or
     before one that is not found. A solution is found when a sweep lowers the objective by less
-    than the share `tolerance` of it.
+    than the share `tolerance` of the loss.
     """
     columns, n_free = Columns(unpenalized, penalized), len(unpenalized)
     n_columns, n = path.shape[1], penalized.shape[1]

@@ -20,9 +20,9 @@ from gren_dist.model.linalg import add_gram, diagonal, whiten
 #: The optimality conditions hold to within this, on the scale of λ.
 TOLERANCE = 1e-11
 MAX_NEWTON_STEPS = 500
-#: Descent ends when a sweep lowers the objective by less than this share of it. On correlated
-#: features, a held-out deviance is then off by up to some 3e-4 of its value, or by 1e-5.
-ROUGH, FINE = 2e-9, 1e-12
+#: Descent ends when a sweep lowers the objective by less than this share of the loss. On correlated
+#: features, a held-out deviance is then off by up to some 5e-4 of its value, or by 1e-5.
+ROUGH, FINE = 1e-8, 1e-11
 
 
 @dataclass(frozen=True)
