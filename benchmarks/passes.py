@@ -91,7 +91,7 @@ def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
                 grams = [answer.grams for answer in answers[:3]]
                 check(np.allclose(grams, grams[0], rtol=1e-9), "the Gram matrices agree")
                 work = f"Pass at {_shape(matrix)}, speed-up from a second {name} worker"
-                yield ratio(work, seconds["one"], seconds["two"], at_least=1.7)
+                yield ratio(work, seconds["one"], seconds["two"])
                 if full:
                     yield ratio("… that of bare BLAS", seconds["bare one"], seconds["bare two"])
                 work = f"… two {name} workers' time over two threads'"

@@ -42,12 +42,16 @@ class Split:
 
 @dataclass(frozen=True)
 class Cohort:
-    """The training samples of one fit, ready for the formulas, and the rows that it holds out."""
+    """The training samples of one fit, ready for the formulas, and the rows that it holds out.
+
+    `null_gamma` holds the unpenalised coefficients of the model without features.
+    """
 
     scaling: Scaling
     likelihood: Likelihood
     unpenalized: Unpenalized
     u: Floats
+    null_gamma: Floats
     held_out: Integers
     held_out_u: Floats
 
@@ -82,13 +86,11 @@ class Samples:
                 "the rare class, other folds, or a given --lambda."
             )
         covariates = self.covariates[rows]
-        unpenalized, likelihood = prepare_unpenalized(covariates, likelihood, self.intercept)
+        unpenalized, likelihood, gamma = prepare_unpenalized(covariates, likelihood, self.intercept)
         # Centring would bring an intercept in by the back door.
         scaling = Scaling(rows, likelihood.m, center=self.intercept, scale=self.standardize)
-        held_out_u = unpenalized(self.covariates[split.held_out])
-        return Cohort(
-            scaling, likelihood, unpenalized, unpenalized(covariates), split.held_out, held_out_u
-        )
+        u, held_out_u = unpenalized(covariates), unpenalized(self.covariates[split.held_out])
+        return Cohort(scaling, likelihood, unpenalized, u, gamma, split.held_out, held_out_u)
 
     def folds(self, split: Split, count: int, rng: np.random.Generator) -> list[Split]:
         """Stratified folds of the training samples: each class is shuffled and dealt out."""

@@ -11,7 +11,7 @@ from gren_dist.model.likelihood import Likelihood
 from gren_dist.model.stopping import DISTANCE, clarity, mean_and_error
 
 #: Up to so many λ contend for the minimum, if their deviance is within this share of the lowest.
-CONTENDERS, CLOSE = 4, 1e-3
+CONTENDERS, CLOSE = 3, 1e-3
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.models import Coefficients, Models
 from gren_dist.fitting.settings import Wanted
 from gren_dist.fitting.steps import Itemwise, Kernel, Piece, Steps, scan, task
-from gren_dist.model.elastic_net import degrees_of_freedom, fit_unpenalized
+from gren_dist.model.elastic_net import degrees_of_freedom
 from gren_dist.model.kernel_ridge import fit_kernel_ridge
 from gren_dist.model.linalg import add_gram
 from gren_dist.model.scaling import Scale, Scaling
@@ -129,7 +129,7 @@ def dense_models(
             "raise --alpha, or lower --n-lambdas."
         )
     penalties = np.array([likelihood.penalties(alpha, lam) for lam in lambdas])
-    gamma = fit_unpenalized(cohort.u, likelihood)
+    gamma = cohort.null_gamma
     dual = Dual(likelihood.residual(cohort.u @ gamma), gamma, np.empty(0), 0)
     if alpha == 0:
         active = yield from _find_active(label, cohort, multipliers, dual.residual, 0.0)

@@ -118,7 +118,9 @@ def solve_working_set(
     scale, x = cohort.scaling.columns(members.values, root, np.float64 if precise else np.float32)
     if method.alpha == 1 and len(x):
         x[later_copies(x, members.features)] = 0
-    problem = Problem(x, cohort.u, likelihood, method.alpha, method.solver, wanted.tolerance)
+    problem = Problem(
+        x, cohort.u, cohort.null_gamma, likelihood, method.alpha, method.solver, wanted.tolerance
+    )
     solutions: list[Solution] = []
     others: list[Solution] = []
     if wanted.lambdas:
@@ -135,7 +137,7 @@ def solve_working_set(
     needed = np.count_nonzero(beta, axis=0) > 0
     start = Start(lambdas, gamma, members.features[needed], beta[:, needed])
     if wanted.exact or not complete:
-        eta = gamma @ cohort.u.T + start.beta @ x[needed]
+        eta = gamma @ cohort.u.T + start.beta.astype(x.dtype) @ x[needed]
     residuals, scores = np.empty((0, cohort.size)), np.empty(0)
     if not complete:
         falling = np.argsort(-lambdas, kind="stable")

@@ -35,7 +35,7 @@ DENSE_LABEL = f"{LABEL}, the folds"
 #: The grid is gone through in so many stretches.
 STRETCHES = 8
 #: A feature joins the working set at the first of these scores, and leaves it below the second.
-NEAR, FAR = 0.85, 0.7
+NEAR, FAR = 0.8, 0.7
 #: The features to start with, which pull hardest on all the samples together.
 FIRST_MEMBERS = 1000
 #: A matrix of so few values is held whole, and needs no screens.

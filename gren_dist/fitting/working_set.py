@@ -11,7 +11,6 @@ from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.screening import Screen, is_piloted, run_screen
 from gren_dist.fitting.shortlist import Shortlist
 from gren_dist.fitting.steps import Footprint, Steps
-from gren_dist.model.elastic_net import fit_unpenalized
 
 #: A working set may hold this many values, or else this many features for each sample. A very
 #: small α on wide data needs more, and goes through the Gram matrix instead.
@@ -71,7 +70,7 @@ class WorkingSet:
 def strongest(label: str, cohort: Cohort, multipliers: Multipliers, count: int) -> Steps[Shortlist]:
     """The features that pull hardest on the model without any; a score is |xᵀr| / (N √w)."""
     likelihood = cohort.likelihood
-    residual = likelihood.residual(cohort.u @ fit_unpenalized(cohort.u, likelihood))
+    residual = likelihood.residual(cohort.u @ cohort.null_gamma)
     path, nothing = residual[None] / likelihood.total_weight, np.empty(0, np.intp)
     screen = Screen.along([path], [cohort.scaling], multipliers.by_cell, nothing, -1.0, count)
     return (yield from run_screen(label, screen, multipliers.cells))

@@ -1,4 +1,4 @@
-"""The compiled loop that imputes and centres features, in one sweep through memory."""
+"""The compiled loops that impute, centre and scale features."""
 
 import numpy as np
 from numba import types
@@ -54,3 +54,17 @@ def center(
             x[i] -= total
             square += share[i] * x[i] * x[i]
         mean[j], sd[j] = total, np.sqrt(square)
+
+
+@compiled(
+    *(
+        types.void(reads(types.float64, 2), reads(types.float64), writes(dtype, 2))
+        for dtype in (types.float32, types.float64)
+    )
+)
+def rescale(centered: Floats, factor: Floats, scaled: Values) -> None:
+    """Fill `scaled`. NumPy takes three times as long if it has to round as well."""
+    for j in range(len(centered)):
+        source, target, by = centered[j], scaled[j], factor[j]
+        for i in range(len(source)):
+            target[i] = source[i] * by

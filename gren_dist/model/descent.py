@@ -41,11 +41,15 @@ class Columns(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """The loss around some coefficients: their η, and minus its slope and its curvature there."""
+    """The loss around some coefficients: their η, and minus its slope and its curvature there.
+
+    `weighted` is room for the columns of a parabola.
+    """
 
     eta: Floats
     residual: Singles
     curvature: Singles
+    weighted: Singles
 
 
 @inner
@@ -64,10 +68,10 @@ def _dot(first: Singles, second: Singles) -> float:
 
 
 @inner
-def _move(change: Singles, step: float, curvature: Singles, column: Singles) -> None:
+def _move(change: Singles, step: float, column: Singles) -> None:
     single = np.float32(step)
     for i in range(len(change)):
-        change[i] += single * curvature[i] * column[i]
+        change[i] += single * column[i]
 
 
 @inner
@@ -104,7 +108,7 @@ def _expand(
 class Parabola(NamedTuple):
     """The loss near `origin` in the columns that may move, with their penalties.
 
-    `slope` is xᵀr and `bend` is Σ curvature · x², for each of them.
+    For each of them, `weighted` is x · √curvature, `slope` is xᵀr and `bend` is ‖weighted‖².
     """
 
     moving: Integers
@@ -113,7 +117,7 @@ class Parabola(NamedTuple):
     bend: Floats
     l1: Floats
     l2: Floats
-    curvature: Singles
+    weighted: Singles
 
 
 @inner
@@ -134,13 +138,18 @@ def _lay_parabola(
             moving[place] = j
             k += 1
     parabola = Parabola(
-        moving[:k], np.empty(k), np.empty(k), np.empty(k), np.empty(k), np.empty(k), at.curvature
+        moving[:k], np.empty(k), np.empty(k), np.empty(k), np.empty(k), np.empty(k), at.weighted
     )
+    root, residual = np.empty(len(at.eta), np.float32), at.residual
+    for i in range(len(root)):
+        root[i] = np.sqrt(at.curvature[i])
     for a in range(k):
-        column, slope, bend = _column(columns, moving[a]), np.float32(0), np.float32(0)
+        column, weighted = _column(columns, moving[a]), at.weighted[a]
+        slope = bend = np.float32(0)
         for i in range(len(column)):
-            slope += column[i] * at.residual[i]
-            bend += column[i] * column[i] * at.curvature[i]
+            weighted[i] = column[i] * root[i]
+            slope += column[i] * residual[i]
+            bend += weighted[i] * weighted[i]
         penalized = moving[a] >= len(columns.unpenalized)
         parabola.origin[a], parabola.slope[a], parabola.bend[a] = beta[moving[a]], slope, bend
         parabola.l1[a], parabola.l2[a] = l1 * penalized, l2 * penalized
@@ -148,21 +157,21 @@ def _lay_parabola(
 
 
 @inner
-def _sweep(columns: Columns, parabola: Parabola, point: Floats, change: Singles) -> float:
+def _sweep(parabola: Parabola, point: Floats, change: Singles) -> float:
     """Minimise in each coordinate in turn, and return a lower limit on the gain.
 
-    `change` is the curvature times the change in η since the origin.
+    `change` is √curvature times the change in η since the origin.
     """
     gain = 0.0
     for a in range(len(point)):
-        column, bend = _column(columns, parabola.moving[a]), parabola.bend[a] + parabola.l2[a]
+        column, bend = parabola.weighted[a], parabola.bend[a] + parabola.l2[a]
         pull = parabola.slope[a] - _dot(column, change) + parabola.bend[a] * point[a]
         excess = abs(pull) - parabola.l1[a]
         best = np.copysign(excess, pull) / bend if excess > 0 else 0.0
         step, point[a] = best - point[a], best
         if step != 0:
             gain += step * step * bend / 2
-            _move(change, step, parabola.curvature, column)
+            _move(change, step, column)
     return gain
 
 
@@ -173,8 +182,7 @@ def _height(parabola: Parabola, point: Floats, change: Singles) -> float:
         total += _penalty(point[a], parabola.l1[a], parabola.l2[a])
         total -= parabola.slope[a] * (point[a] - parabola.origin[a])
     for i in range(len(change)):
-        if parabola.curvature[i] > 0:
-            total += np.float64(change[i]) * change[i] / parabola.curvature[i] / 2
+        total += np.float64(change[i]) * change[i] / 2
     return total
 
 
@@ -207,7 +215,7 @@ def _anderson_weights(points: Floats) -> Floats:
 
 
 @inner
-def _extrapolate(columns: Columns, parabola: Parabola, points: Floats, changes: Singles) -> None:
+def _extrapolate(parabola: Parabola, points: Floats, changes: Singles) -> None:
     """Put the mix of the last sweeps in row 0, or else the last sweep if that is lower."""
     weights, point, change = _anderson_weights(points), points[0], changes[0]
     _copy(points[DEPTH], changes[DEPTH], point, change)
@@ -219,7 +227,7 @@ def _extrapolate(columns: Columns, parabola: Parabola, points: Floats, changes: 
             change[i] += np.float32(weight) * (changes[a, i] - changes[DEPTH, i])
     for j in range(len(point)):
         if point[j] != 0 and point[j] * points[DEPTH, j] <= 0 and parabola.l1[j] > 0:
-            _move(change, -point[j], parabola.curvature, _column(columns, parabola.moving[j]))
+            _move(change, -point[j], parabola.weighted[j])
             point[j] = 0.0
     if not _height(parabola, point, change) < _height(parabola, points[DEPTH], changes[DEPTH]):
         _copy(points[DEPTH], changes[DEPTH], point, change)
@@ -234,12 +242,10 @@ def _copy(point: Floats, change: Singles, to_point: Floats, to_change: Singles) 
 
 
 @inner
-def _minimize(
-    columns: Columns, parabola: Parabola, beta: Floats, enough: float, budget: int
-) -> int:
+def _minimize(parabola: Parabola, beta: Floats, enough: float, budget: int) -> int:
     """Move `beta` to the parabola's lowest point and count the sweeps: none if it is there."""
     points = np.empty((DEPTH + 1, len(parabola.moving)))
-    changes = np.empty((DEPTH + 1, len(parabola.curvature)), np.float32)
+    changes = np.empty((DEPTH + 1, parabola.weighted.shape[1]), np.float32)
     for a in range(points.shape[1]):
         points[0, a] = parabola.origin[a]
     for i in range(changes.shape[1]):
@@ -247,10 +253,10 @@ def _minimize(
     row = 0
     for sweeps in range(budget):
         if row == DEPTH:
-            _extrapolate(columns, parabola, points, changes)
+            _extrapolate(parabola, points, changes)
         row = row % DEPTH + 1
         _copy(points[row - 1], changes[row - 1], points[row], changes[row])
-        gain = _sweep(columns, parabola, points[row], changes[row])
+        gain = _sweep(parabola, points[row], changes[row])
         if gain <= enough:
             break
         if sweeps == 0:
@@ -286,7 +292,7 @@ def _solve(
         parabola = _lay_parabola(columns, beta, watched, l1, l2, at, budget)
         # A model that nearly interpolates needs more care, but only as much as rounding allows.
         enough = tolerance * max(loss, objective / 50)
-        sweeps = _minimize(columns, parabola, beta, enough, budget)
+        sweeps = _minimize(parabola, beta, enough, budget)
         budget -= sweeps + 1
         if sweeps:
             before = objective
@@ -355,7 +361,8 @@ def follow_path(
     """
     columns, n_free = Columns(unpenalized, penalized), len(unpenalized)
     n_columns, n = path.shape[1], penalized.shape[1]
-    at = Expansion(np.empty(n), np.empty(n, np.float32), np.empty(n, np.float32))
+    room = np.empty((n_columns, n), np.float32)
+    at = Expansion(np.empty(n), np.empty(n, np.float32), np.empty(n, np.float32), room)
     earlier, pulls = np.empty(n_columns), np.empty(n_columns)
     for j in range(n_columns):
         earlier[j], pulls[j] = path[0, j], 0.0

@@ -21,8 +21,8 @@ from gren_dist.model.linalg import add_gram, diagonal, whiten
 TOLERANCE = 1e-11
 MAX_NEWTON_STEPS = 500
 #: Descent ends when a sweep lowers the objective by less than this share of the loss. On correlated
-#: features, a held-out deviance is then off by up to some 5e-4 of its value, or by 1e-5.
-ROUGH, FINE = 1e-8, 1e-11
+#: features, a held-out deviance is then off by up to some 5e-4 of its value, or by 3e-5.
+ROUGH, FINE = 1e-8, 5e-11
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,13 @@ class Solution:
 class Problem:
     """`x` is features × samples. `u` is samples × unpenalised columns, and has full rank.
 
-    For a rough path `x` may be in single precision. `solver` is "descent", our own, or "glmnet",
-    and `tolerance` is the former's.
+    `null_gamma` is γ without features. For a rough path `x` may be in single precision. `solver`
+    is "descent", our own, or "glmnet", and `tolerance` is the former's.
     """
 
     x: Values
     u: Floats
+    null_gamma: Floats
     likelihood: Likelihood
     alpha: float
     solver: str = "descent"
@@ -74,8 +75,8 @@ class Problem:
 
 def fit_unpenalized(u: Floats, likelihood: Likelihood) -> Floats:
     """γ for the model without features."""
-    problem = Problem(np.empty((0, len(u))), u, likelihood, 1.0)
-    return polish(problem, Solution(0.0, np.zeros(u.shape[1]), np.empty(0))).gamma
+    origin = Solution(0.0, np.zeros(u.shape[1]), np.empty(0))
+    return polish(Problem(np.empty((0, len(u))), u, origin.gamma, likelihood, 1.0), origin).gamma
 
 
 def degrees_of_freedom(squares: Floats, l2: float) -> float:
@@ -125,6 +126,9 @@ def _newton_step(
     x: Floats, u: Floats, l2: float, gamma_slope: Floats, slope: Floats
 ) -> tuple[Floats, Floats]:
     """Solve the Newton system for curvature-weighted x and u, in the smaller of x's dimensions."""
+    if not len(x):
+        triangle = np.linalg.qr(u, mode="r")
+        return np.linalg.solve(triangle, np.linalg.solve(triangle.T, gamma_slope)), slope
     basis, triangle = np.linalg.qr(u)
     along, shared = np.linalg.solve(triangle.T, gamma_slope), x @ basis
     x = x - shared @ basis.T

@@ -20,6 +20,8 @@ from scipy.linalg import cython_blas, cython_lapack
 from gren_dist.arrays import Floats, Values
 from gren_dist.errors import FitError
 
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+
 
 def add_gram(total: Values, rows: Values, factor: float = 1.0) -> None:
     """Add `factor` · rowsᵀ rows to the lower triangle of `total`."""
@@ -97,26 +99,26 @@ def _lapack(name: str, matrix: Floats, *flags: bytes) -> None:
 
 
 def _call(name: str, *arguments: bytes | int | float | Values | ctypes.c_int) -> None:
-    dtype = next(argument.dtype for argument in arguments if isinstance(argument, np.ndarray))
-    single = dtype == np.float32
-    _routine("ds"[single] + name)(*(_by_reference(argument, single) for argument in arguments))
-
-
-def _by_reference(argument: bytes | int | float | Values | ctypes.c_int, single: bool) -> object:
-    if isinstance(argument, np.ndarray):
-        if (
-            argument.dtype != (np.float32 if single else np.float64)
-            or not argument.flags.c_contiguous
-        ):
-            raise ValueError("BLAS needs arrays of one precision in C order")
-        return ctypes.c_void_p(argument.ctypes.data)
-    if isinstance(argument, bytes):
-        return argument
-    if isinstance(argument, int):
-        return ctypes.byref(ctypes.c_int(argument))
-    if isinstance(argument, float):
-        return ctypes.byref((ctypes.c_float if single else ctypes.c_double)(argument))
-    return ctypes.byref(argument)
+    """Fortran takes everything by reference. Small fits make many calls, so this is kept lean."""
+    dtypes = {argument.dtype for argument in arguments if isinstance(argument, np.ndarray)}
+    if dtypes not in ({_SINGLE}, {_DOUBLE}):
+        raise ValueError("BLAS needs arrays that are all float32 or all float64")
+    prefix, real = ("s", ctypes.c_float) if _SINGLE in dtypes else ("d", ctypes.c_double)
+    references: list[object] = []
+    for argument in arguments:
+        if isinstance(argument, bytes):
+            references.append(argument)
+        elif isinstance(argument, int):
+            references.append(ctypes.byref(ctypes.c_int(argument)))
+        elif isinstance(argument, np.ndarray):
+            if not argument.flags.c_contiguous:
+                raise ValueError("BLAS needs arrays in C order")
+            references.append(ctypes.c_void_p(argument.__array_interface__["data"][0]))
+        else:
+            references.append(
+                ctypes.byref(real(argument) if isinstance(argument, float) else argument)
+            )
+    _routine(prefix + name)(*references)
 
 
 @cache

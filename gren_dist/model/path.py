@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gren_dist.arrays import Flags, Floats, Integers, Values
-from gren_dist.model.elastic_net import Problem, Solution, fit_unpenalized, polish
+from gren_dist.model.elastic_net import Problem, Solution, polish
 from gren_dist.model.glmnet import glmnet_path
 
 #: In log λ.
@@ -30,7 +30,7 @@ def lambda_grid(pull: float, alpha: float, shape: tuple[int, int], count: int) -
 
 def empty_model(problem: Problem) -> Solution:
     """The solution without features, at the smallest λ that gives it. Needs α > 0."""
-    gamma, likelihood = fit_unpenalized(problem.u, problem.likelihood), problem.likelihood
+    gamma, likelihood = problem.null_gamma, problem.likelihood
     residual = likelihood.residual(problem.u @ gamma).astype(problem.x.dtype)
     pull = float(np.abs(problem.x @ residual).max(initial=0))
     lam = max(pull / likelihood.total_weight, 1e-10) / problem.alpha

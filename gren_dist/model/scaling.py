@@ -12,7 +12,7 @@ from gren_dist.errors import InputError
 CONSTANT_SHARE = 1e-10
 CONSTANT_FLOOR = 1e-15
 #: So many values stay in the processor's cache.
-RUN_VALUES = 2**18
+RUN_VALUES = 2**17
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,12 @@ class Scaling:
 
     def columns(self, values: Values, root: Floats, dtype: DTypeLike) -> tuple[Scale, Values]:
         """The scale, and the standardised features over `root`, which are made a run at a time."""
+        from gren_dist.model.centering import rescale
+
         x, scale = np.empty((len(values), len(self.rows)), dtype), np.empty((3, len(values)))
         size = max(RUN_VALUES // len(self.rows), 1)
         for run in (slice(at, at + size) for at in range(0, len(values), size)):
             scaled = self(values[run])
             scale[:, run] = scaled.factor, scaled.mean, scaled.center
-            np.multiply(scaled.centered, (scaled.factor / root[run])[:, None], out=x[run])
+            rescale(scaled.centered, scaled.factor / root[run], x[run])
         return Scale(*scale), x

@@ -29,8 +29,8 @@ class Unpenalized:
 
 def prepare_unpenalized(
     covariates: Floats, likelihood: Likelihood, intercept: bool
-) -> tuple[Unpenalized, Likelihood]:
-    """U for these training samples, and the likelihood to fit with it.
+) -> tuple[Unpenalized, Likelihood, Floats]:
+    """U for these training samples, the likelihood to fit with it, and γ without features.
 
     An unpenalised covariate that separates the classes has no finite coefficient. The samples
     that it separates then get Firth's pseudo-observations, half their leverage in each class.
@@ -53,9 +53,10 @@ def prepare_unpenalized(
     if separated.any() and len(_independent_columns(u[~separated])[0]) < len(kept):
         extra, m = leverage * separated, likelihood.m
         likelihood = replace(likelihood, y=(m * likelihood.y + extra / 2) / (m + extra))
-        change = np.abs(gamma - fit_unpenalized(u, likelihood)) * (kept > 0)
+        runaway, gamma = gamma, fit_unpenalized(u, likelihood)
+        change = np.abs(runaway - gamma) * (kept > 0)
         separating = (change > change.max() / 4) & (kept > 0)
-    return Unpenalized(transform[:, kept], dropped, kept[separating] - 1), likelihood
+    return Unpenalized(transform[:, kept], dropped, kept[separating] - 1), likelihood, gamma
 
 
 def _independent_columns(columns: Floats) -> tuple[Integers, Floats]:
