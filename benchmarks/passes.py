@@ -15,9 +15,9 @@ from gren_dist.analysis.study import Study
 from gren_dist.engines.base import Engine
 from gren_dist.engines.options import EngineOptions, open_engine
 from gren_dist.fitting.dispatch import dispatch
-from gren_dist.fitting.few_pass import UpdateSpreads
 from gren_dist.fitting.passes import Passes
 from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.spreads import UpdateSpreads
 from gren_dist.fitting.steps import Job, Scan, Steps
 from gren_dist.store.matrix import Matrix
 

@@ -61,7 +61,7 @@ class Curves:
             return len(self.lambdas)
         best, passed = self._clarity(entered)
         if (passed >= 1).any():
-            likely = np.argmax(passed >= 1) + 2.0
+            likely = float(np.argmax(passed >= 1)) + 2
         elif best[-1] < self.settled < entered:
             # Unsettled values say little, but the minimum may be passed: settle them first.
             likely = max(entered, np.sum(self.lambdas * DISTANCE > self.lambdas[best[-1]]) + 3)

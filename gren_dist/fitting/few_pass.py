@@ -6,21 +6,17 @@ gives the next Gram matrices. The features that moved most come back with it, an
 together.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gren_dist.arrays import Floats
-from gren_dist.fitting.cohort import Cohort
+from gren_dist.fitting.climbing import climb
 from gren_dist.fitting.shortlist import Shortlist
 from gren_dist.fitting.spreads import UpdateSpreads, add_to_packed, count_restless, settle
 from gren_dist.fitting.steps import Steps, reached, scan, solve
 from gren_dist.fitting.variational import STAGE, FixedPoint, Pass, Setup, share_done
-from gren_dist.model.ascent import Ascent, Memory, Probe
-from gren_dist.model.design import Design
-from gren_dist.model.sample_space import Evidence, evidence
 
-MAX_EVALUATIONS = 500
 #: Early solves need not be more exact than the spreads that they rest on.
 FIRST_TOLERANCE = 1e-2
 MAX_HALVINGS = 20
@@ -28,39 +24,6 @@ MAX_HALVINGS = 20
 SINGLE_WORK = 2**30
 #: the tolerance is no finer than this, and rounding is not magnified more than this.
 SINGLE_TOLERANCE, SINGLE_INFLATION = 1e-5, 100.0
-
-
-@dataclass(frozen=True)
-class Peak:
-    """The top of the bound for given spreads. `point` holds θ and then the likelihood's state."""
-
-    point: Floats
-    memory: Memory
-    value: float
-    distance: float
-    evidence: Evidence
-
-
-def climb(
-    grams: Floats, design: Design, cohort: Cohort, start: Floats, memory: Memory, tolerance: float
-) -> Peak:
-    """The central solve."""
-    likelihood, cut = cohort.likelihood, len(design.lower)
-    ascent = Ascent(start, np.append(design.lower, np.zeros(len(start) - cut)), memory)
-    for _ in range(MAX_EVALUATIONS):
-        logs, state = design.group_logs(ascent.trial[:cut]), ascent.trial[cut:]
-        found = evidence(grams, design.cell_multipliers(logs), likelihood.parabola(state), cohort.u)
-        slope, bend = likelihood.slopes(state, found.eta, found.variance)
-        probe = Probe(
-            found.value + design.log_prior(logs),
-            np.concatenate([design.gradient(logs, found.slope), slope]),
-            np.concatenate([design.curvature(logs, found.slope, found.freedom, cohort.size), bend]),
-        )
-        if ascent.tell(probe):
-            value, best = probe.value, found
-            if ascent.distance < tolerance:
-                break
-    return Peak(ascent.point, ascent.memory, value, ascent.distance, best)
 
 
 def few_pass(grams: Floats, setup: Setup, passes: int) -> Steps[FixedPoint]:
@@ -71,7 +34,8 @@ def few_pass(grams: Floats, setup: Setup, passes: int) -> Steps[FixedPoint]:
     grams = grams / prior.precision(spread[:1])
     finest = method.tolerance / 10
     tolerance = FIRST_TOLERANCE if prior.l1 else finest
-    peak = yield from solve(climb, grams, design, cohort, setup.initial_point(), (), tolerance)
+    start = np.append(design.parameters(setup.start), setup.initial_state())
+    peak = yield from solve(climb, grams, design, cohort, start, (), tolerance)
     trace = [Pass(passes, peak.value + prior.bound(spread), design.group_logs(peak.point[:cut]))]
 
     last_change, first_change = np.inf, None

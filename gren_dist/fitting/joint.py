@@ -1,20 +1,17 @@
 """The multipliers without a Gram matrix for each cell.
 
 This serves when the cells are too many, or the samples outnumber the features. One ascent moves
-the multipliers, the likelihood's state and the spreads together, at two passes a step.
+the multipliers and the spreads together, at two passes a step.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gren_dist.arrays import Floats
-from gren_dist.fitting.cohort import Cohort
-from gren_dist.fitting.moments import Moments
+from gren_dist.fitting.moments import FeatureSpace, SampleSpace
 from gren_dist.fitting.steps import Steps, reached
 from gren_dist.fitting.variational import STAGE, FixedPoint, Pass, Setup, share_done, sum_by_cell
 from gren_dist.model.ascent import Ascent, Probe
-from gren_dist.model.likelihood import Parabola
 
 #: The ascent remembers two vectors for each step, of up to this many numbers in all.
 MEMORY_VALUES = 2**25
@@ -25,12 +22,13 @@ def remembered_steps(n_variables: int) -> int:
 
 
 def joint(
-    moments: Callable[[str, Cohort, Floats, Parabola], Steps[Moments]], setup: Setup, passes: int
+    make_space: Callable[[Setup], SampleSpace | FeatureSpace], setup: Setup, passes: int
 ) -> Steps[FixedPoint]:
     cohort, design, prior, method = setup.cohort, setup.design, setup.prior, setup.method
-    cells, n_cells, likelihood = setup.cells, len(design.sizes), cohort.likelihood
-    cuts = [len(design.lower), len(setup.initial_point())]
-    start = np.append(setup.initial_point(), np.full(len(cells), np.log(prior.initial_spread)))
+    cells, n_cells, space = setup.cells, len(design.sizes), make_space(setup)
+    cuts = [len(design.lower), len(design.lower) + len(space.start)]
+    log_spread = np.full(len(cells), np.log(prior.initial_spread))
+    start = np.concatenate([design.parameters(setup.start), space.start, log_spread])
     lower = np.concatenate(
         [design.lower, np.zeros(cuts[1] - cuts[0]), np.full(len(cells), -np.inf)]
     )
@@ -47,18 +45,23 @@ def joint(
         h = w * prior.precision(spread)
         passes += 2
         label = f"{STAGE}, passes {passes - 1} and {passes}"
-        found = yield from moments(label, cohort, h, likelihood.parabola(state))
+        # The gradient is only as exact as the state's peak.
+        tolerance = max(min(ascent.distance, 1) / 1000, method.tolerance / 1000)
+        found = yield from space.moments(label, h, state, tolerance)
 
         second = found.variance + found.mean**2
         by_cell = sum_by_cell(cells, (1 - h * second) / 2, n_cells)
         freedom = sum_by_cell(cells, 1 - h * found.variance, n_cells)
-        state_slope, state_bend = likelihood.slopes(state, found.eta, found.eta_variance)
         spread_slope, spread_bend = prior.slopes(spread, w * second)
         probe = Probe(
             found.value + design.log_prior(logs) + prior.bound(spread),
-            np.concatenate([design.gradient(logs, by_cell), state_slope, spread_slope]),
+            np.concatenate([design.gradient(logs, by_cell), found.state_slope, spread_slope]),
             np.concatenate(
-                [design.curvature(logs, by_cell, freedom, cohort.size), state_bend, spread_bend]
+                [
+                    design.curvature(logs, by_cell, freedom, cohort.size),
+                    found.state_bend,
+                    spread_bend,
+                ]
             ),
         )
         if ascent.tell(probe):

@@ -5,24 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from gren_dist.arrays import Floats
+from gren_dist.fitting.climbing import climb
 from gren_dist.fitting.cohort import Cohort
 from gren_dist.fitting.steps import Itemwise, Kernel, Piece, Steps, scan, scan_samples, solve
-from gren_dist.fitting.variational import Grams
+from gren_dist.fitting.variational import Grams, Setup
+from gren_dist.model.ascent import Memory
+from gren_dist.model.design import Design
 from gren_dist.model.feature_space import Normal, normal_equations
 from gren_dist.model.likelihood import Parabola
-from gren_dist.model.sample_space import Woodbury, evidence, feature_posterior
+from gren_dist.model.sample_space import Woodbury, feature_posterior
 from gren_dist.model.scaling import Scale, Scaling
 
 
 @dataclass(frozen=True)
 class Moments:
-    """The bound's Gaussian part F, and the posterior of every coefficient and every η."""
+    """The bound's Gaussian part F, and the posterior of every coefficient.
+
+    `state_slope` and `state_bend` are for whatever of the likelihood's state the caller moves.
+    """
 
     value: float
     mean: Floats
     variance: Floats
-    eta: Floats
-    eta_variance: Floats
+    state_slope: Floats
+    state_bend: Floats
     posterior: Woodbury | Normal
 
 
@@ -52,13 +58,27 @@ def feature_scale(cohort: Cohort) -> Steps[Scale]:
     return Scale(*np.hstack((yield from scan("Scaling", Scales(cohort.scaling)))))
 
 
-def in_sample_space(label: str, cohort: Cohort, h: Floats, parabola: Parabola) -> Steps[Moments]:
-    one_cell = np.zeros(len(h), dtype=np.uint8)
-    totals = yield from scan(label, Grams(cohort.scaling, 1, 1), one_cell, h)
-    found = yield from solve(evidence, totals.grams, np.ones(1), parabola, cohort.u)
-    kernel = FeaturePosterior(cohort.scaling, found.woodbury)
-    mean, variance = np.hstack((yield from scan(label, kernel, h)))
-    return Moments(found.value, mean, variance, found.eta, found.variance, found.woodbury)
+class SampleSpace:
+    """Given K, the likelihood's state needs no data, so each step takes it to its peak.
+
+    Left to the ascent of the multipliers, it would take several times as many passes.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.start: Floats = np.empty(0)
+        self._cohort, self._state = setup.cohort, setup.initial_state()
+        self._memory: Memory = ()
+
+    def moments(self, label: str, h: Floats, state: Floats, tolerance: float) -> Steps[Moments]:
+        cohort, one_cell = self._cohort, Design((), np.ones(1), np.ones(1))
+        totals = yield from scan(label, Grams(cohort.scaling, 1, 1), np.zeros(len(h), np.uint8), h)
+        peak = yield from solve(
+            climb, totals.grams, one_cell, cohort, self._state, self._memory, tolerance
+        )
+        self._state, self._memory, woodbury = peak.point, peak.memory, peak.evidence.woodbury
+        kernel = FeaturePosterior(cohort.scaling, woodbury)
+        mean, variance = np.hstack((yield from scan(label, kernel, h)))
+        return Moments(peak.value, mean, variance, state, state, woodbury)
 
 
 @dataclass(frozen=True)
@@ -100,12 +120,18 @@ class SamplePosterior(Itemwise):
         return [np.array(self.normal.predict(self.rows(piece)[0]))]
 
 
-def in_feature_space(
-    scale: Scale, label: str, cohort: Cohort, h: Floats, parabola: Parabola
-) -> Steps[Moments]:
-    rows, skip = _Rows(cohort, scale), cohort.u.shape[1]
-    gram, score = yield from scan_samples(label, NormalEquations(rows, parabola))
-    normal = yield from solve(Normal.solve, gram, score, h)
-    eta, eta_variance = np.hstack((yield from scan_samples(label, SamplePosterior(rows, normal))))
-    value = normal.value + parabola.offset
-    return Moments(value, normal.mean[skip:], normal.variance[skip:], eta, eta_variance, normal)
+class FeatureSpace:
+    """Here every change in the likelihood's state takes a pass, so it is the caller's to move."""
+
+    def __init__(self, setup: Setup, scale: Scale) -> None:
+        self.start, self._rows = setup.initial_state(), _Rows(setup.cohort, scale)
+
+    def moments(self, label: str, h: Floats, state: Floats, tolerance: float) -> Steps[Moments]:
+        rows, likelihood = self._rows, self._rows.cohort.likelihood
+        parabola, skip = likelihood.parabola(state), rows.cohort.u.shape[1]
+        gram, score = yield from scan_samples(label, NormalEquations(rows, parabola))
+        normal = yield from solve(Normal.solve, gram, score, h)
+        eta = np.hstack((yield from scan_samples(label, SamplePosterior(rows, normal))))
+        slope, bend = likelihood.slopes(state, *eta)
+        value = normal.value + parabola.offset
+        return Moments(value, normal.mean[skip:], normal.variance[skip:], slope, bend, normal)

@@ -15,9 +15,9 @@ from gren_dist.fitting.grouping import Grouping
 from gren_dist.fitting.joint import joint, remembered_steps
 from gren_dist.fitting.moments import (
     FeaturePosterior,
+    FeatureSpace,
+    SampleSpace,
     feature_scale,
-    in_feature_space,
-    in_sample_space,
 )
 from gren_dist.fitting.settings import Method
 from gren_dist.fitting.steps import Footprint, Steps, reached, scan, solve
@@ -105,10 +105,10 @@ def estimate_multipliers(
     if route == "cell_grams":
         iterate, passes = partial(few_pass, totals.grams), 1
     elif route == "one_gram":
-        iterate, passes = partial(joint, in_sample_space), 1
+        iterate, passes = partial(joint, SampleSpace), 1
     else:
         scale = yield from feature_scale(cohort)
-        iterate, passes = partial(joint, partial(in_feature_space, scale)), 2
+        iterate, passes = partial(joint, partial(FeatureSpace, scale=scale)), 2
 
     prior = Prior.matching(cohort.likelihood, method.alpha, lam)
     cap = cohort.likelihood.variance_cap / totals.variance.sum()

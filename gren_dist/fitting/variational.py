@@ -33,10 +33,8 @@ class Setup:
     start: Floats
     variance: float
 
-    def initial_point(self) -> Floats:
-        """θ and then the likelihood's state."""
-        theta = self.design.parameters(self.start)
-        return np.concatenate([theta, self.cohort.likelihood.initial_state(self.variance)])
+    def initial_state(self) -> Floats:
+        return self.cohort.likelihood.initial_state(self.variance)
 
 
 @dataclass(frozen=True)

@@ -126,11 +126,10 @@ def _newton_step(
     x: Floats, u: Floats, l2: float, gamma_slope: Floats, slope: Floats
 ) -> tuple[Floats, Floats]:
     """Solve the Newton system for curvature-weighted x and u, in the smaller of x's dimensions."""
-    if not len(x):
-        triangle = np.linalg.qr(u, mode="r")
-        return np.linalg.solve(triangle, np.linalg.solve(triangle.T, gamma_slope)), slope
     basis, triangle = np.linalg.qr(u)
     along, shared = np.linalg.solve(triangle.T, gamma_slope), x @ basis
+    if not len(x):
+        return np.linalg.solve(triangle, along), slope
     x = x - shared @ basis.T
     slope = slope - shared @ along
     # The lasso's system is singular if features repeat or outnumber the samples.
