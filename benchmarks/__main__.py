@@ -9,7 +9,7 @@ from benchmarks import cluster, colon, growth, passes, projection, rivals, solve
 from benchmarks.measuring import STUDIES
 from gren_dist import GrenWarning
 
-USUAL = [rivals.real_studies, rivals.wide, rivals.tall, rivals.compiling, growth.estimates]
+USUAL = [rivals.real_studies, rivals.wide, rivals.tall, rivals.compiling]
 WITH_FULL = [
     threads.two_threads,
     stopping.stopping,

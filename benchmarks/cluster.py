@@ -14,7 +14,7 @@ import psutil
 from distributed import Client
 
 from benchmarks.measuring import Figure, check, simulated_study
-from benchmarks.passes import run_pass, second_pass
+from benchmarks.passes import check_grams, run_pass, second_pass
 from gren_dist.engines.base import Handle, InlineEngine
 from gren_dist.engines.dask import DaskEngine, local_cluster
 from gren_dist.engines.options import EngineOptions
@@ -24,6 +24,7 @@ from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.passes import blocks_per_task, count_runs, tree_widths
 from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.screening import PILOT_LISTS, PILOT_STRIDE
+from gren_dist.fitting.spreads import count_restless
 from gren_dist.fitting.steps import Job
 from gren_dist.fitting.working_set import strongest
 from gren_dist.store.matrix import default_block_size
@@ -52,13 +53,18 @@ class Traffic:
 
     @property
     def result_bytes(self) -> int:
-        """A task's packed Gram matrices."""
-        return 3 * 8 * self.n * (self.n + 1) // 2
+        """A task's packed Gram matrices in single precision, and its restless features."""
+        return 3 * 4 * self.n * (self.n + 1) // 2 + self.restless_bytes
+
+    @property
+    def restless_bytes(self) -> int:
+        """A merge passes on up to two lists of them."""
+        return 2 * count_restless(self.n, self.p) * (4 * self.n + 16)
 
     @property
     def variational_bytes(self) -> int:
         """Cells and spreads go out, every worker gets the n × n factor, and results go up."""
-        down = 2 * 9 * self.p + (self.workers + 2) * 8 * self.n**2
+        down = 2 * 9 * self.p + (self.workers + 2) * 4 * self.n**2
         levels = [*self.widths, self.widths[-1]]
         return down + sum(count * self.result_bytes + 8 * self.p for count in levels)
 
@@ -102,14 +108,14 @@ def many_workers(folder: Path, full: bool) -> Iterator[Figure]:
     study = simulated_study(folder, traffic.n, traffic.p)
     matrix, scan = study.data.matrix, second_pass(study)
     cohort = study.samples.cohort(Split.whole(traffic.n))
-    screen = Job("", strongest, (cohort, Multipliers.ones(traffic.p), 2 * traffic.n))
+    screen = Job("", strongest, ("", cohort, Multipliers.ones(traffic.p), 2 * traffic.n))
 
     with _counting(traffic.workers) as engine:
         passed, update = _sent_during(partial(run_pass, engine, matrix, scan))
         tasks = engine.tasks["scan_blocks"] + engine.tasks["merge_results"]
         screened, found = _sent_during(partial(Runner(matrix, engine).run, screen))
     alone = run_pass(InlineEngine(), matrix, scan), Runner(matrix, InlineEngine()).run(screen)
-    check(np.allclose(update.grams, alone[0].grams, rtol=1e-9), "the Gram matrices agree")
+    check_grams([update, alone[0]])
     check(np.array_equal(found.features, alone[1].features), "the shortlists agree")
 
     work = f"Tasks in a pass at {traffic.n} × {traffic.p:,} on {traffic.workers} workers"

@@ -144,7 +144,3 @@ def large(folder: Path, full: bool) -> Iterator[Figure]:
     )
     yield Figure("… peak GB of the driver and scheduler", run.peak / 1e9, "", at_most=2)
     yield from run.against_plan(0)
-
-
-def estimates():
-    pass

@@ -42,6 +42,12 @@ def run_pass(engine: Engine, matrix: Matrix, scan: Scan) -> Any:
     return Passes(matrix, engine).run([scan], lambda done, total: None)[0]
 
 
+def check_grams(answers: list[Any]) -> None:
+    """A pass sums the change in the Gram matrices in single precision."""
+    first, *others = (answer.grams for answer in answers)
+    check(np.abs(others - first).max() <= 1e-5 * np.abs(first).max(), "the Gram matrices agree")
+
+
 def bare_blas(engine: Engine, matrix: Matrix) -> None:
     """The products of a pass on blocks in memory, shared out evenly, with nothing to send."""
     sizes, slots = np.diff(matrix.starts), engine.capacity().slots
@@ -50,11 +56,11 @@ def bare_blas(engine: Engine, matrix: Matrix) -> None:
 
 
 def _products(n: int, sizes: np.ndarray) -> None:
-    x = np.tile(np.random.default_rng(0).standard_normal(n), (sizes.max(), 1)).T
-    triangle, gram = np.eye(n, order="F"), np.zeros((n, n), order="F")
+    x = np.tile(np.random.default_rng(0).standard_normal(n, np.float32), (sizes.max(), 1)).T
+    triangle, gram = np.eye(n, dtype=x.dtype, order="F"), np.zeros((n, n), x.dtype, order="F")
     for size in sizes:
-        blas.dtrmm(1.0, triangle, x[:, :size], overwrite_b=True)
-        blas.dsyrk(1.0, x[:, :size], 1.0, gram, overwrite_c=True)
+        blas.strmm(1.0, triangle, x[:, :size], overwrite_b=True)
+        blas.ssyrk(1.0, x[:, :size], 1.0, gram, overwrite_c=True)
 
 
 def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
@@ -88,8 +94,7 @@ def one_pass(folder: Path, full: bool) -> Iterator[Figure]:
                 for key in ("one", "two") * full:
                     runs[f"bare {key}"] = partial(engines[key], bare_blas, matrix)
                 seconds, answers = take_turns(runs, rounds)
-                grams = [answer.grams for answer in answers[:3]]
-                check(np.allclose(grams, grams[0], rtol=1e-9), "the Gram matrices agree")
+                check_grams(answers[:3])
                 work = f"Pass at {_shape(matrix)}, speed-up from a second {name} worker"
                 yield ratio(work, seconds["one"], seconds["two"])
                 if full:

@@ -21,7 +21,7 @@ from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs, Recipe, fit
 from gren_dist.fitting.runner import Runner
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Job
+from gren_dist.fitting.steps import Job, Kernel
 
 N, P, CORES = 2000, 50_000_000, (64, 512)
 #: Assumed bytes a second: from the storage to all workers together, and into one worker.
@@ -43,8 +43,9 @@ class _Meter(LocalEngine):
         return Capacity(2, 4 * 10**9)
 
     def share(self, kernels: Any) -> Handle:
-        self.passes[type(kernels[0]).__name__] += 1
-        self.kernels[type(kernels[0]).__name__] += len(kernels)
+        if isinstance(first := kernels[0], Kernel):
+            self.passes[type(first).__name__] += 1
+            self.kernels[type(first).__name__] += len(kernels)
         return kernels
 
     def submit(self, function: Callable[..., object], *arguments: Any) -> Handle:
@@ -124,7 +125,8 @@ def _project(
     longest = [max(seconds) for seconds in tall.meter.rounds.values()]
     # A merge waits for its four inputs, on each level of the tree in turn.
     tree = len(traffic.widths) * 4 * traffic.result_bytes / NETWORK
-    moved = variational * traffic.variational_bytes + kernels["Screen"] * traffic.screen_bytes
+    # The screens of a search bring twice the features of a single model's.
+    moved = variational * traffic.variational_bytes + 2 * kernels["Screen"] * traffic.screen_bytes
     stages = {
         "variational passes": (spread(*VARIATIONAL), f"{variational} passes"),
         "screens": (spread("Screen", "Pilot"), f"{passes['Screen']} passes"),

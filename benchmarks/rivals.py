@@ -23,7 +23,10 @@ from benchmarks.measuring import Figure, check
 from benchmarks.studies import Case
 from gren_dist.analysis.data import open_source
 from gren_dist.analysis.execution import Execution, open_runner
+from gren_dist.analysis.planning import gram_room, make_plan
 from gren_dist.analysis.study import Observations, Structure, make_study
+from gren_dist.analysis.training import make_recipe
+from gren_dist.engines.expectation import expected_capacity
 from gren_dist.engines.machine import blas
 from gren_dist.engines.options import EngineOptions
 from gren_dist.fitting.cohort import Split
@@ -129,10 +132,24 @@ def real_studies(folder: Path, full: bool) -> Iterator[Figure]:
         work = f"… the whole fit, with {gren.n_passes_} passes, over glmnet's search alone"
         yield (figure := ratio(work, seconds["glmnet"], seconds["fit"], at_least=1.5))
         gains.append(figure.value)
+        yield _estimate(case, seconds["fit"])
         if python := os.environ.get("ADELIE_PYTHON"):
             yield _against_adelie(python, folder, case, gren, seconds["search"])
     mean = float(np.exp(np.log(gains).mean()))
     yield Figure("The three whole fits, geometric mean", mean, "", at_least=2.5)
+
+
+def _estimate(case: Case, seconds: np.ndarray) -> Figure:
+    gren = case.estimator()
+    with gren._open(case.x, case.y, None, None, None) as (study, method, _):
+        work = [(make_recipe(study, method, gren._outputs()), 1)]
+        room = gram_room(expected_capacity(EngineOptions(workers=1)), threads=True, cache=0)
+        expected = make_plan(study, work, 1, True, room).seconds
+    return ratio(
+        "… the time that --dry-run expects, over the real",
+        np.array([expected]),
+        np.median(seconds, keepdims=True),
+    )
 
 
 def _against_adelie(python: str, folder: Path, case: Case, gren: Any, ours: np.ndarray) -> Figure:
@@ -153,6 +170,7 @@ def _simulated(folder: Path, full: bool, n: int, p: int, target: float) -> Itera
     seconds, _ = _race(case, 3 if full else 1)
     work = f"{case.name}: the whole fit, over glmnet's search alone"
     yield ratio(work, seconds["glmnet"], seconds["fit"], at_least=target)
+    yield _estimate(case, seconds["fit"])
 
 
 def wide(folder: Path, full: bool) -> Iterator[Figure]:

@@ -34,8 +34,9 @@ class Case:
 def read_study(folder: Path, name: str, *files: str) -> tuple[np.ndarray, pd.DataFrame, Any]:
     """The matrix, with its samples and features in the same order."""
     home = STUDIES / name
-    store = import_data([home / file for file in files], folder / "study.zarr", overwrite=True)
-    samples = pd.read_csv(home / "samples.csv", index_col=0, dtype={"id": str})
+    samples = pd.read_csv(home / "samples.csv", index_col=0, converters={0: str})
+    sources = [home / file for file in files]
+    store = import_data(sources, folder / "study.zarr", samples=samples.index, overwrite=True)
     features = home / "features.csv"
     return (
         store.matrix().read_features(np.arange(store.shape[1])).T,
@@ -95,7 +96,7 @@ OTHERS = {
     "colon": (["mirna.csv.gz"], "response", "Progr"),
     "cervical": (["mirna.csv.gz"], "response", "CIN3"),
     "verlaat": (["methylation.csv.gz"], "response", 1),
-    "breast/train": (["mrna.csv.gz", "mirna.csv.gz", "protein.csv.gz"], "subtype", "Her2"),
+    "breast/train": (["mrna.csv", "mirna.csv", "protein.csv"], "subtype", "Her2"),
     "lymphoma": (["rna.csv.gz"], "event", 1),
     "aml": (["mirna.csv.gz", "cnv.csv.gz", "mut.csv.gz"], "event", 1),
     "all": (["rna.csv.gz"], "response", "B_BCR_ABL"),

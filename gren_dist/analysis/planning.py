@@ -17,25 +17,29 @@ from gren_dist.fitting.fit import Recipe
 from gren_dist.fitting.grouping import count_cells
 from gren_dist.fitting.multipliers import Route, choose_route, multiplier_footprint
 from gren_dist.fitting.passes import SAMPLE_RUN_BYTES
+from gren_dist.fitting.settings import Method
 from gren_dist.fitting.steps import Footprint
 from gren_dist.fitting.working_set import net_footprint, usual_members
 from gren_dist.model.linalg import add_gram
 from gren_dist.store.matrix import Matrix
 
 #: Passes of a typical fit. The last two routes need two for what the first does in one.
-PASSES = {"cell_grams": 7, "one_gram": 50, "feature_space": 45}
+PASSES = {"cell_grams": 7, "one_gram": 40, "feature_space": 50}
 #: Evaluations of the bound in the central solves of a typical fit.
-EVALUATIONS = 35
-#: Reading and standardising a value take as long as this many floating-point operations.
-FLOPS_PER_VALUE = 80
-#: The same for each value of a working set, over a path of 100 λ.
-FLOPS_PER_PATH_VALUE = 12_000
+EVALUATIONS = 30
+#: Reading and standardising a value for the multipliers take as long as this many floating-point
+#: operations in double precision.
+FLOPS_PER_VALUE = 200
+#: The same in a screen, and for each fold that it serves.
+FLOPS_PER_SCREENED_VALUE, FLOPS_PER_FOLD = 80, 12
+#: The same for each value of a working set, over a path or for a reported model.
+FLOPS_PER_PATH_VALUE = 2000
 #: And for what the driver does with each feature after a pass.
 DRIVER_FLOPS_PER_FEATURE = 4000
 #: And for the Python in a fit of any size, which threads cannot share.
 FLOPS_PER_FIT = 3e9
-#: Passes to fill and check a working set.
-SCREENS = 4
+#: Passes to fill and check a working set, for a model and for a search.
+SCREENS, SEARCH_SCREENS = 4, 7
 #: What a process takes with its libraries loaded.
 BASE_BYTES = 300_000_000
 #: On a cluster, Gram matrices pass through a scheduler whose memory is not known.
@@ -99,10 +103,11 @@ def make_plan(
         method, net = recipe.method, net_footprint(n, p, recipe.method.alpha)
         largest, working = largest.then(net), max(working, net.held)
         if recipe.needs_search:
-            folds = count * method.lambda_folds
-            cost = _path_work(n, p, method.alpha, method.n_lambdas).span(folds, folds, slots)
+            cost = _net_work(n, p, method, method.lambda_folds).span(
+                count, count * method.lambda_folds, slots
+            )
             searches[method.alpha] = max(searches.get(method.alpha, 0), cost)
-        flops += _path_work(n, p, method.alpha, 10).span(count, n_fits, slots)
+        flops += _net_work(n, p, method, 1).span(count, n_fits, slots)
         if recipe.variational:
             cells = count_cells(recipe.partitions, p)
             way, rounds = choose_route(n, p, cells, room), 3 if method.shrink is True else 1
@@ -150,18 +155,23 @@ class _Work:
         return count * (self.in_passes / slots + self.serial / min(slots, side_by_side))
 
 
-def _path_work(n: int, p: int, alpha: float, n_lambdas: int) -> _Work:
-    if alpha == 0 and p > n:
-        return _Work(n * p * (n + 2 * FLOPS_PER_VALUE), 4.0 * n_lambdas * n**3)
-    path = FLOPS_PER_PATH_VALUE * n * usual_members(n, p, alpha) * n_lambdas / 100
-    return _Work(SCREENS * n * p * FLOPS_PER_VALUE, path)
+def _net_work(n: int, p: int, method: Method, folds: int) -> _Work:
+    """Of a search in so many folds or, with one, of a reported model."""
+    if method.alpha == 0 and p > n:
+        solves = method.n_lambdas if folds > 1 else 10
+        return _Work(folds * n * p * (n + FLOPS_PER_VALUE), folds * 4.0 * solves * n**3)
+    screens = 1 if p <= n else SEARCH_SCREENS if folds > 1 else SCREENS
+    return _Work(
+        screens * n * p * (FLOPS_PER_SCREENED_VALUE + folds * FLOPS_PER_FOLD),
+        folds * FLOPS_PER_PATH_VALUE * n * usual_members(n, p, method.alpha),
+    )
 
 
 def _multiplier_work(n: int, p: int, route: Route) -> _Work:
+    """A pass makes one product in double precision, or two in single."""
     m = min(n, p)
-    products = 2 * m if route == "cell_grams" else m
     return _Work(
-        PASSES[route] * n * p * (products + FLOPS_PER_VALUE),
+        PASSES[route] * n * p * (m + FLOPS_PER_VALUE),
         EVALUATIONS * 2 * m**3 + PASSES[route] * p * DRIVER_FLOPS_PER_FEATURE,
     )
 

@@ -104,6 +104,18 @@ def test_a_worker_killed_and_then_one_added_change_nothing(
     assert len(submitted) == len(set(submitted))
 
 
+def test_a_search_with_screens_and_passes_in_single_precision_give_the_local_fit(cluster):
+    data = toy(n=200, p=27_000)
+    settings = {"partitions": {"g": data.groups}, "lambda_folds": 3, "n_lambdas": 24}
+    expected = GrenClassifier(**settings, workers=1).fit(data.x, data.y)
+    found = GrenClassifier(**settings, engine=cluster.engine, address=cluster.address)
+    found.fit(data.x, data.y)
+    searches = (each.model_.tables["lambda_search"] for each in (found, expected))
+    pd.testing.assert_frame_equal(*searches, rtol=0, atol=1e-6)
+    assert values(found.multipliers_) == pytest.approx(values(expected.multipliers_), rel=1e-6)
+    assert found.coef_ == pytest.approx(expected.coef_, abs=1e-6)
+
+
 def test_an_array_in_memory_survives_the_loss_of_its_worker(cluster):
     settings = {"partitions": {"g": DATA.groups}, "lam": 0.1, "posterior": True}
     expected = GrenClassifier(**settings).fit(DATA.x, DATA.y)

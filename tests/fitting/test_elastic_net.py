@@ -1,5 +1,7 @@
 """The final elastic net is exact over all features, however little of them is in memory."""
 
+import sys
+
 import numpy as np
 import pytest
 from glmnet import ElasticNet, LogitNet
@@ -7,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
 
-from gren_dist import GrenClassifier, GrenRegressor, GrenWarning
+from gren_dist import GrenClassifier, GrenRegressor, GrenWarning, InputError
 from gren_dist.fitting import elastic_net, working_set
+from gren_dist.fitting.settings import SOLVERS
 from tests.oracle import optimality_gap, standardize
 from tests.studies import toy, values
 
@@ -115,6 +118,36 @@ def test_features_that_enter_together_give_the_nearest_size_below():
     with pytest.warns(GrenWarning, match="exactly 1 features; the nearest size below, 0,"):
         assert not fit(data, n_select=1).coef_.any()
     assert np.count_nonzero(fit(data, n_select=2).coef_) == 2
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_lasso_gives_a_coefficient_to_the_first_of_several_copies(solver):
+    data = toy(4)
+    once = GrenClassifier(alpha=1, lam=0.03, solver=solver).fit(data.x, data.y)
+    thrice = GrenClassifier(alpha=1, lam=0.03, solver=solver)
+    thrice.fit(np.hstack([data.x, 2 - data.x, data.x]), data.y)
+    assert np.count_nonzero(once.coef_) > 5
+    assert thrice.coef_[0] == pytest.approx(np.append(once.coef_, np.zeros(180)), abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", [GrenClassifier, GrenRegressor])
+def test_both_solvers_give_one_fit(kind):
+    data = toy(7, n=60, p=1200)
+    y = data.y if kind is GrenClassifier else data.eta
+    ours, theirs = (fit(data, kind, y, fixed=None, sizes=[6], solver=name) for name in SOLVERS)
+    assert ours.lam_ == theirs.lam_
+    assert ours.coef_ == pytest.approx(theirs.coef_, abs=1e-7)
+    assert ours.model_.summary["versions"]["python-glmnet"] is None
+    assert theirs.model_.summary["versions"]["python-glmnet"].startswith("2.")
+
+
+def test_a_solver_that_is_unknown_or_not_installed_is_named(monkeypatch):
+    with pytest.raises(InputError, match="no solver 'glment'; did you mean 'glmnet'"):
+        fit(toy(), solver="glment")
+    monkeypatch.setitem(sys.modules, "glmnet", None)
+    with pytest.raises(InputError, match=r"install gren-dist\[glmnet\]"):
+        fit(toy(), solver="glmnet")
+    assert fit(toy()).converged_
 
 
 def test_the_lasso_cannot_select_more_features_than_samples():

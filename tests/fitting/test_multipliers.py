@@ -16,6 +16,7 @@ from gren_dist import (
 )
 from gren_dist.fitting import few_pass, multipliers
 from gren_dist.model.prior import Prior
+from gren_dist.model.sample_space import Woodbury
 from tests.oracle import paper_fit
 from tests.studies import toy, values
 
@@ -213,6 +214,71 @@ def test_the_route_follows_the_shape():
     assert multipliers.choose_route(200, 100_000, 50) == "cell_grams"
     assert multipliers.choose_route(1000, 100_000, 500) == "one_gram"
     assert multipliers.choose_route(50_000, 200, 3) == "feature_space"
+
+
+def test_the_route_follows_the_memory():
+    assert multipliers.choose_route(1410, 9282, 19) == "one_gram"
+    assert multipliers.choose_route(1410, 9282, 19, room=10**9) == "cell_grams"
+    assert multipliers.choose_route(100, 9282, 2000, room=10**9) == "one_gram"
+
+
+def near_copies(seed=0):
+    """Segments of features that hardly differ, one of which sets the outcome."""
+    data, rng = toy(seed, n=150, p=900), np.random.default_rng(seed)
+    segments = rng.standard_normal((150, 30))
+    data.x = np.repeat(segments, 30, axis=1) + 0.05 * rng.standard_normal((150, 900))
+    data.y = (3 * segments[:, 4] + rng.logistic(size=150) > 0).astype(int)
+    return data
+
+
+def test_settling_near_copies_together_saves_most_passes(monkeypatch):
+    data = near_copies()
+    together = fit(data, lam=0.15, tol=1e-6)
+    monkeypatch.setattr(few_pass, "settle", lambda *arguments: None)
+    apart = fit(data, lam=0.15, tol=1e-6)
+
+    assert together.n_passes_ < apart.n_passes_ / 2
+    assert values(together.multipliers_) == pytest.approx(values(apart.multipliers_), rel=1e-6)
+    assert_bound_never_falls(together)
+
+
+def test_gene_sets_under_a_wide_prior_take_few_passes():
+    data, rng = toy(n=60, p=1500), np.random.default_rng(0)
+    sets = {f"set{k}": [f"f{j}" for j in rng.choice(1500, 80, replace=False)] for k in range(30)}
+    fitted = fit(data, {"sets": GeneSets(sets)}, x=data.frame, lam=0.02, shrink=1.0, tol=1e-5)
+    assert fitted.converged_
+    assert fitted.n_passes_ < 60
+
+
+class TestSinglePrecision:
+    @pytest.fixture
+    def precisions(self, monkeypatch):
+        """Of every pass, where even a small matrix is worth single precision."""
+        seen, rounded = [], Woodbury.rounded
+        monkeypatch.setattr(few_pass, "SINGLE_WORK", 0)
+        monkeypatch.setattr(Woodbury, "rounded", lambda w, to: seen.append(to) or rounded(w, to))
+        return seen
+
+    @pytest.mark.parametrize("alpha", [0, 0.5, 1])
+    @pytest.mark.parametrize("data", [toy(n=60, p=900), near_copies()], ids=["toy", "copies"])
+    def test_it_keeps_the_answer(self, precisions, data, alpha):
+        single = fit(data, alpha=alpha, tol=1e-5, x=data.blocks(100), workers=2)
+        assert np.float32 in precisions
+        precisions.clear()
+        double = fit(data, alpha=alpha, tol=1e-8)
+        assert np.float32 not in precisions
+
+        assert single.converged_
+        assert values(single.multipliers_) == pytest.approx(values(double.multipliers_), rel=1e-5)
+        sd = [Posterior(each.model_).features()["sd"].to_numpy() for each in (single, double)]
+        assert sd[0] == pytest.approx(sd[1], rel=1e-5)
+
+    def test_it_is_not_used_where_rounding_would_be_magnified(self, precisions):
+        data = toy(n=60, p=900)
+        data.x[30:] = data.x[:30]
+        fitted = fit(data, kind=GrenRegressor, y=np.tile(data.eta[:30], 2), lam=0.02, tol=1e-5)
+        assert fitted.converged_
+        assert set(precisions) == {np.float64}
 
 
 def test_many_cells_with_empty_intersections_match_the_oracle():

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from gren_dist import InputError, StoreError
-from gren_dist.analysis import batch
+from gren_dist.analysis import batch, execution
 from gren_dist.analysis.execution import Execution
 from gren_dist.analysis.sweeping import Grid, sweep
 from gren_dist.analysis.training import choose_models, train
 from gren_dist.engines.base import Capacity, InlineEngine
 from gren_dist.engines.local import LocalEngine
 from gren_dist.engines.options import EngineOptions
-from gren_dist.fitting import passes
+from gren_dist.fitting import multipliers, passes
 from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs, Recipe, fit
 from gren_dist.fitting.runner import Runner
@@ -189,8 +189,8 @@ class TestCheckpoints:
             if stage == stop_at:
                 raise KeyboardInterrupt
 
-        execution = Execution(EngineOptions(workers=1), progress, folder, "together")
-        return train(study, method or self.method, self.outputs, execution)
+        how = Execution(EngineOptions(workers=1), progress, folder, "together")
+        return train(study, method or self.method, self.outputs, how)
 
     @pytest.mark.parametrize("stop_at", ["Multipliers, pass 1", "Multipliers, pass 4", "Posterior"])
     def test_a_fit_resumes_without_repeating_a_pass(self, tmp_path, reads, stop_at):
@@ -207,6 +207,21 @@ class TestCheckpoints:
         assert len(reads) == needed
         assert values(resumed.multipliers).tolist() == values(whole.multipliers).tolist()
         assert all(resumed.tables[name].equals(whole.tables[name]) for name in whole.tables)
+
+    def test_a_fit_that_is_resumed_with_other_memory_keeps_its_route(self, tmp_path, monkeypatch):
+        study = toy(p=300, n_groups=6).study()
+        monkeypatch.setattr(multipliers, "GRAM_BYTES", 0)
+        whole = self.run(study, None)
+        with pytest.raises(KeyboardInterrupt):
+            self.run(study, tmp_path / "checkpoint", "Multipliers, pass 3")
+        monkeypatch.setattr(execution, "gram_room", lambda *machine: 0)
+
+        assert (
+            self.run(study, tmp_path / "checkpoint").tables["trace"].equals(whole.tables["trace"])
+        )
+        cramped = self.run(study, None)
+        assert cramped.summary["passes"] > whole.summary["passes"]
+        assert values(cramped.multipliers) == pytest.approx(values(whole.multipliers), rel=1e-5)
 
     @pytest.mark.parametrize("what", ["data", "response or covariates", "partitions", "seed"])
     def test_a_run_with_other_inputs_is_refused(self, tmp_path, what):
