@@ -78,7 +78,9 @@ class _Log:
             if time.monotonic() - self._last < LOG_SECONDS or not total:
                 return
             parts = [str(self._meters[name, False])] if (name, False) in self._meters else []
-            line += ": " + "; ".join(parts + [f"{step}: {self._meters[key]}"] * bool(step))
+            if step:
+                parts.append(f"{step}: {self._meters[key]}" if done else step)
+            line += ": " + "; ".join(parts)
         self._last = time.monotonic()
         print(time.strftime("[%H:%M:%S]"), line, file=sys.stderr, flush=True)
 

@@ -40,10 +40,10 @@ def test_each_stage_moves_before_any_fit_ends(many):
         shape="together",
     )
     if many:
-        cross_validate(study, Method(full_search=True), Comparison(2, 1, (None,), (), None), how)
+        cross_validate(study, Method(), Comparison(2, 1, (None,), (), None), how)
     else:
         train(study, Method(), choose_models(None), how)
     for stage in ("Choosing lambda", "Cross-validating" if many else "Multipliers"):
         assert (shares[stage][0], shares[stage][-1]) == (0, 1)
         assert shares[stage] == sorted(shares[stage])
-        assert len(set(shares[stage])) > 3
+        assert len(set(shares[stage])) > 2

@@ -44,6 +44,8 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
     fit_intercept, standardize : as in glmnet.
     lambda_folds, n_lambdas, random_state : the search for λ. The folds are a number, or a
         label for each sample.
+    full_search : try every λ, instead of stopping once the deviance has passed its minimum.
+    solver : "descent", our own, or "glmnet", which needs the extra of that name.
     tol, max_passes : when the estimation of the multipliers stops.
     engine : "local" (threads, the default), "dask", "ray", or a Dask `Client`.
     workers, address : how many workers to start, or the cluster to join.

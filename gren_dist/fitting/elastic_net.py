@@ -15,7 +15,7 @@ from gren_dist.fitting.settings import Method, Wanted
 from gren_dist.fitting.shortlist import Shortlist
 from gren_dist.fitting.steps import Steps, task
 from gren_dist.fitting.working_set import EXACT_MARGIN, ROUGH_MARGIN, WorkingSet, most_members
-from gren_dist.model.elastic_net import Problem, Solution
+from gren_dist.model.elastic_net import FINEST, Problem, Solution
 from gren_dist.model.path import exact_path, later_copies, rough_path, search_sizes
 
 #: Features this close to entering join the working set too, which saves a round or two.
@@ -118,8 +118,10 @@ def solve_working_set(
     scale, x = cohort.scaling.columns(members.values, root, np.float64 if precise else np.float32)
     if method.alpha == 1 and len(x):
         x[later_copies(x, members.features)] = 0
+    # Features that are not centred can be nearly parallel, and descent then gains little a sweep.
+    tolerance = wanted.tolerance if cohort.scaling.center else FINEST
     problem = Problem(
-        x, cohort.u, cohort.null_gamma, likelihood, method.alpha, method.solver, wanted.tolerance
+        x, cohort.u, cohort.null_gamma, likelihood, method.alpha, method.solver, tolerance
     )
     solutions: list[Solution] = []
     others: list[Solution] = []

@@ -73,7 +73,8 @@ def search_lambda(
     held = yield from WorkingSet.start(LABEL, whole, plain, size, batch, limit)
     lambdas = _grid(held.members.scores, n, p, method) if lambdas is None else lambdas
     tests = [samples.likelihood.take(fold.held_out, split.repeats[fold.held_out]) for fold in folds]
-    curves = Curves(tests, lambdas, method.full_search or ridge)
+    # With few features, a contrast of correlated ones can give a second and much lower minimum.
+    curves = Curves(tests, lambdas, method.full_search or ridge or p <= 2 * n)
 
     if ridge:
         # One pass serves every λ, so stopping would save next to nothing.

@@ -106,7 +106,8 @@ class Grams(Kernel[Totals]):
 
 def share_done(first: float, distance: float, tolerance: float) -> float:
     """How far an iteration has come, if its distance to the fixed point falls geometrically."""
-    whole = np.log(max(first / tolerance, 2))
+    # The passes that gave the first distance count as a factor of 30.
+    whole = np.log(30 * max(first / tolerance, 1))
     return float(np.clip(1 - np.log(max(distance / tolerance, 1)) / whole, 0, 1))
 
 

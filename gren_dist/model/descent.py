@@ -290,6 +290,9 @@ def _solve(
     loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
     while budget > 0 and np.isfinite(objective):
         parabola = _lay_parabola(columns, beta, watched, l1, l2, at, budget)
+        for bend in parabola.bend:
+            if not np.isfinite(bend):
+                return False
         # A model that nearly interpolates needs more care, but only as much as rounding allows.
         enough = tolerance * max(loss, objective / 50)
         sweeps = _minimize(parabola, beta, enough, budget)

@@ -23,6 +23,8 @@ MAX_NEWTON_STEPS = 500
 #: Descent ends when a sweep lowers the objective by less than this share of the loss. On correlated
 #: features, a held-out deviance is then off by up to some 5e-4 of its value, or by 3e-5.
 ROUGH, FINE = 1e-8, 5e-11
+#: As far as single precision goes.
+FINEST = 1e-13
 
 
 @dataclass(frozen=True)

@@ -76,11 +76,13 @@ def _descent_path(
 
     likelihood, n_free = problem.likelihood, problem.u.shape[1]
     path = np.zeros((len(lambdas), n_free + len(problem.x)))
-    path[: len(starts)] = [np.append(start.gamma, start.beta) for start in starts]
+    # Descent would crawl along covariates that are nearly collinear, such as a year and its square.
+    basis, triangle = np.linalg.qr(problem.u)
+    path[: len(starts)] = [np.append(triangle @ start.gamma, start.beta) for start in starts]
     count = follow_path(
         compile_derivatives(likelihood.derivatives),
         likelihood.outcome,
-        np.ascontiguousarray(problem.u.T, np.float32),
+        np.ascontiguousarray(basis.T, np.float32),
         np.ascontiguousarray(problem.x, np.float32),
         np.column_stack([lambdas, np.outer(lambdas, likelihood.penalties(problem.alpha, 1.0))]),
         problem.tolerance,
@@ -88,6 +90,7 @@ def _descent_path(
         len(problem.x) if max_size is None else max_size,
         path,
     )
+    path[:count, :n_free] = np.linalg.solve(triangle, path[:count, :n_free].T).T
     return [
         Solution(lam, row[:n_free], row[n_free:])
         for lam, row in zip(lambdas[:count].tolist(), path, strict=False)

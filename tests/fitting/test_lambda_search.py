@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.problems import genotypes, outcome, seeded_problem
-from gren_dist import GrenClassifier, GrenRegressor
+from gren_dist import GrenClassifier, GrenRegressor, cross_validate
 from gren_dist.analysis.execution import Execution
 from gren_dist.analysis.training import choose_models, train
 from gren_dist.fitting import lambda_search, working_set
@@ -132,3 +132,31 @@ class TestTheRule:
 
     def test_a_curve_that_has_turned_down_again_goes_on(self):
         assert self.stop(np.interp(self.steps, [0, 10, 15, 60, 99], [2, 1, 1.5, 0.5, 2])) == 69
+
+
+def test_a_contrast_of_correlated_features_is_found_beyond_a_first_minimum():
+    rng = np.random.default_rng(7)
+    x = rng.standard_normal((100, 20))
+    contrast = x[:, 1].copy()
+    x[:, 1] = x[:, 0] + 0.05 * contrast
+    deviance = searched(x, contrast + 0.3 * rng.standard_normal(100))["deviance"]
+    assert deviance[10] > deviance[0] > 5 * deviance.min()
+
+
+@pytest.mark.parametrize("trouble", ["collinear covariates", "no intercept", "huge values"])
+def test_ill_conditioned_data_give_the_deviance_of_exact_fits(trouble):
+    rng = np.random.default_rng(0)
+    x, folds = rng.standard_normal((60, 200)), np.arange(60) % 3
+    y, year = x[:, :4].sum(axis=1) + rng.standard_normal(60), 2000 + 5 * x[:, 100:101]
+    x, covariates, options = {
+        "collinear covariates": (x, year ** [1, 2, 3], {}),
+        "no intercept": (x[:, :30] + 300, None, {"fit_intercept": False}),
+        "huge values": (x * 1e19, None, {"standardize": False}),
+    }[trouble]
+    fitted = GrenRegressor(lambda_folds=folds, n_lambdas=20, **options)
+    search = fitted.fit(x, y, covariates=covariates).model_.tables["lambda_search"]
+
+    for lam, deviance in search[["lambda", "deviance"]].to_numpy()[2::4]:
+        exact = GrenRegressor(lam=lam, **options)
+        scores = cross_validate(exact, x, y, covariates=covariates, folds=folds, baselines=())
+        assert deviance == pytest.approx(scores.results["mse"].item(), rel=1e-3)
