@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -57,9 +58,17 @@ def blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+@cache
+def _solving_blas() -> ThreadpoolController:
+    """SciPy's. Where NumPy brings its own, the two pools' idle threads would compete."""
+    paths = [Path(pool["filepath"]) for pool in blas().info()]
+    folders = ("numpy", "numpy.libs")
+    return blas().select(filepath=[str(p) for p in paths if not set(p.parts[-3:]) & set(folders)])
+
+
 def on_threads(threads: int, function: Callable[..., T], *arguments: object) -> T:
     """Run a central solve with the BLAS threads that the waiting workers leave idle."""
     if max(getattr(argument, "nbytes", 0) for argument in arguments) < THREADED_BYTES:
         return function(*arguments)
-    with blas().limit(limits=min(threads, MAX_SOLVE_THREADS)):
+    with _solving_blas().limit(limits=min(threads, MAX_SOLVE_THREADS)):
         return function(*arguments)
