@@ -13,9 +13,9 @@ test: .venv/.installed-dev
 
 # As root, on Debian or Ubuntu. It installs SLURM, and runs its own daemons in a private network.
 test-cluster: .venv/.installed-dev
-	tests/cluster/live/install-packages
-	$(BIN)/python -m tests.cluster.live.image
-	$(ISOLATED) $(BIN)/python -m pytest tests/cluster/live $(ARGS)
+	tests/runtime/clusters/live/install-packages
+	$(BIN)/python -m tests.runtime.clusters.live.image
+	$(ISOLATED) $(BIN)/python -m pytest tests/runtime/clusters/live $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

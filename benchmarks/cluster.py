@@ -15,18 +15,18 @@ from distributed import Client
 
 from benchmarks.measuring import Figure, check, simulated_study
 from benchmarks.passes import check_grams, run_pass, second_pass
-from gren_dist.engines.base import Handle, InlineEngine
-from gren_dist.engines.dask import DaskEngine, local_cluster
-from gren_dist.engines.options import EngineOptions
-from gren_dist.fitting.cohort import Split
-from gren_dist.fitting.dispatch import dispatch
+from gren_dist.fitting.elastic_net.screening import PILOT_LISTS, PILOT_STRIDE
+from gren_dist.fitting.elastic_net.working_set import strongest
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.passes import blocks_per_task, count_runs, tree_widths
-from gren_dist.fitting.runner import Runner
-from gren_dist.fitting.screening import PILOT_LISTS, PILOT_STRIDE
-from gren_dist.fitting.spreads import count_restless
-from gren_dist.fitting.steps import Job
-from gren_dist.fitting.working_set import strongest
+from gren_dist.fitting.multipliers.chi_pass import count_restless
+from gren_dist.fitting.samples import Split
+from gren_dist.runtime.dispatch import dispatch
+from gren_dist.runtime.engines.base import Handle, InlineEngine
+from gren_dist.runtime.engines.dask import DaskEngine, local_cluster
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.passes import blocks_per_task, count_runs, tree_widths
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job
 from gren_dist.store.matrix import default_block_size
 
 

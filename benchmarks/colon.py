@@ -10,22 +10,22 @@ import pandas as pd
 
 from benchmarks.contest import contestant, ratio, take_turns
 from benchmarks.measuring import STUDIES, Figure, check, multipliers_of, timed
-from gren_dist.analysis.data import open_source
-from gren_dist.analysis.execution import Execution
-from gren_dist.analysis.study import Observations, Structure, Study, make_study
-from gren_dist.analysis.sweeping import Grid, sweep
-from gren_dist.engines.base import Engine
-from gren_dist.engines.options import EngineOptions, open_engine
-from gren_dist.fitting.cohort import Split
+from gren_dist.evaluation.sweep import Grid, sweep
 from gren_dist.fitting.fit import Outputs
-from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.multipliers.variational import Grams
+from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Job, Kernel, Piece, Steps, scan, solve
-from gren_dist.fitting.variational import Grams
-from gren_dist.model.linalg import pack_lower
-from gren_dist.model.prior import Prior
-from gren_dist.model.sample_space import Woodbury, add_grams, evidence, feature_posterior
-from gren_dist.model.scaling import Scaling
+from gren_dist.maths.linalg import pack_lower
+from gren_dist.maths.multipliers.prior import Prior
+from gren_dist.maths.sample_space import Woodbury, add_grams, evidence, feature_posterior
+from gren_dist.maths.scaling import Scaling
+from gren_dist.runtime.engines.base import Engine
+from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job, Kernel, Piece, Steps, scan, solve
+from gren_dist.study.data import open_source
+from gren_dist.study.study import Observations, Structure, Study, make_study
+from gren_dist.training import Execution
 
 LAMBDA = 0.26
 #: The R package's defaults: its tolerance, and its limits on M steps and on the updates between.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import Figure, timed
-from gren_dist.engines.base import Engine
-from gren_dist.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.base import Engine
+from gren_dist.runtime.engines.options import EngineOptions, open_engine
 
 #: Calls a function with an open engine and further arguments, and gives the seconds and the result.
 Contestant = Callable[..., tuple[float, Any]]

@@ -21,9 +21,9 @@ from benchmarks.measuring import (
     timed,
 )
 from gren_dist import load_model
-from gren_dist.analysis.planning import BASE_BYTES, Plan
 from gren_dist.cli.main import run
-from gren_dist.engines.dask import local_cluster
+from gren_dist.fitting.cost import BASE_BYTES, Plan
+from gren_dist.runtime.engines.dask import local_cluster
 
 
 @dataclass(frozen=True)

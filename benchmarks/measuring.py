@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from gren_dist import Store, simulate
-from gren_dist.analysis.data import Data
-from gren_dist.analysis.study import Observations, Structure, Study, make_study
-from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.grouping import group_features
-from gren_dist.fitting.multipliers import estimate_multipliers
+from gren_dist.fitting.multipliers.estimate import estimate_multipliers
+from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Steps
+from gren_dist.runtime.steps import Steps
+from gren_dist.study.data import Data
+from gren_dist.study.study import Observations, Structure, Study, make_study
 
 STUDIES = Path(os.environ.get("GREN_DIST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -11,15 +11,15 @@ from scipy.linalg import blas
 
 from benchmarks.contest import contestant, ratio, take_turns
 from benchmarks.measuring import Figure, check, multipliers_of, simulated_study
-from gren_dist.analysis.study import Study
-from gren_dist.engines.base import Engine
-from gren_dist.engines.options import EngineOptions, open_engine
-from gren_dist.fitting.dispatch import dispatch
-from gren_dist.fitting.passes import Passes
-from gren_dist.fitting.runner import Runner
-from gren_dist.fitting.spreads import UpdateSpreads
-from gren_dist.fitting.steps import Job, Scan, Steps
+from gren_dist.fitting.multipliers.chi_pass import UpdateSpreads
+from gren_dist.runtime.dispatch import dispatch
+from gren_dist.runtime.engines.base import Engine
+from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.passes import Passes
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job, Scan, Steps
 from gren_dist.store.matrix import Matrix
+from gren_dist.study.study import Study
 
 SHAPES = [(500, 150_000), (1000, 50_000)]
 

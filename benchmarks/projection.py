@@ -13,15 +13,15 @@ from typing import Any
 
 from benchmarks.cluster import Traffic, seconds_per_task
 from benchmarks.measuring import Figure, check, simulated_study
-from gren_dist.engines.base import Capacity, Handle
-from gren_dist.engines.dask import DaskEngine
-from gren_dist.engines.local import LocalEngine
-from gren_dist.engines.options import EngineOptions
-from gren_dist.fitting.cohort import Split
 from gren_dist.fitting.fit import Outputs, Recipe, fit
-from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Job, Kernel
+from gren_dist.runtime.engines.base import Capacity, Handle
+from gren_dist.runtime.engines.dask import DaskEngine
+from gren_dist.runtime.engines.local import LocalEngine
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job, Kernel
 
 N, P, CORES = 2000, 50_000_000, (64, 512)
 #: Assumed bytes a second: from the storage to all workers together, and into one worker.

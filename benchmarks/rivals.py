@@ -21,19 +21,19 @@ from benchmarks import studies
 from benchmarks.contest import ratio, take_turns
 from benchmarks.measuring import Figure, check
 from benchmarks.studies import Case
-from gren_dist.analysis.data import open_source
-from gren_dist.analysis.execution import Execution, open_runner
-from gren_dist.analysis.planning import gram_room, make_plan
-from gren_dist.analysis.study import Observations, Structure, make_study
-from gren_dist.analysis.training import make_recipe
-from gren_dist.engines.expectation import expected_capacity
-from gren_dist.engines.machine import blas
-from gren_dist.engines.options import EngineOptions
-from gren_dist.fitting.cohort import Split
-from gren_dist.fitting.curves import Search
-from gren_dist.fitting.lambda_search import search_lambda
+from gren_dist.fitting.cost import gram_room, make_plan
+from gren_dist.fitting.elastic_net.curves import Search
+from gren_dist.fitting.elastic_net.lambda_search import search_lambda
+from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Method
-from gren_dist.fitting.steps import Job
+from gren_dist.results.naming import make_recipe
+from gren_dist.runtime.engines.machine import blas
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.launch import expected_capacity
+from gren_dist.runtime.steps import Job
+from gren_dist.study.data import open_source
+from gren_dist.study.study import Observations, Structure, make_study
+from gren_dist.training import Execution, open_runner
 
 ADELIE = """
 import sys, time, numpy as np, adelie as ad

@@ -12,9 +12,9 @@ from benchmarks.measuring import (
     simulated_study,
     timed,
 )
-from gren_dist.engines.local import LocalEngine
-from gren_dist.fitting.runner import Runner
-from gren_dist.fitting.steps import Job
+from gren_dist.runtime.engines.local import LocalEngine
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job
 
 
 class _TimingSolves(LocalEngine):

@@ -9,8 +9,8 @@ from benchmarks.measuring import Figure
 from benchmarks.problems import seeded_problem
 from benchmarks.rivals import our_search
 from benchmarks.studies import Case, every_study
-from gren_dist.engines.options import EngineOptions
 from gren_dist.fitting.settings import Method
+from gren_dist.runtime.engines.options import EngineOptions
 
 #: The rule was chosen on seeds from 1,000 on.
 SEEDS = range(200)

@@ -11,10 +11,10 @@ from benchmarks import colon, studies
 from benchmarks.contest import take_turns
 from benchmarks.measuring import STUDIES, Figure, check, timed
 from benchmarks.rivals import our_search
-from gren_dist.engines.machine import blas
-from gren_dist.engines.options import EngineOptions
 from gren_dist.fitting.settings import Method
-from gren_dist.model.linalg import add_gram
+from gren_dist.maths.linalg import add_gram
+from gren_dist.runtime.engines.machine import blas
+from gren_dist.runtime.engines.options import EngineOptions
 
 
 def _bare_blas(threads: int) -> np.ndarray:

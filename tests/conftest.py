@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gren_dist.engines.machine import blas
+from gren_dist.runtime.engines.machine import blas
 
 settings.register_profile(
     "seeded",

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from gren_dist.analysis.data import Data
-from gren_dist.analysis.study import Observations, Structure, make_study
 from gren_dist.store.matrix import Matrix
 from gren_dist.store.writer import write_store
 from gren_dist.store.zarr_store import Layer
+from gren_dist.study.data import Data
+from gren_dist.study.study import Observations, Structure, make_study
 
 COLON_COVARIATES = ["adjth", "thscheme", "age", "pcrcdiff"]
 

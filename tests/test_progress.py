@@ -6,10 +6,10 @@ from collections import defaultdict
 import pytest
 
 from gren_dist import progress
-from gren_dist.analysis.execution import Execution
-from gren_dist.analysis.training import choose_models, train
-from gren_dist.analysis.validation import Comparison, cross_validate
+from gren_dist.evaluation.cross_validation import Comparison, cross_validate
 from gren_dist.fitting.settings import Method
+from gren_dist.results.naming import choose_models, train
+from gren_dist.training import Execution
 from tests.studies import toy
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from gren_dist import GrenClassifier, Posterior, cross_validate
-from gren_dist.engines.base import InlineEngine
-from gren_dist.fitting.cohort import Samples, Split
-from gren_dist.fitting.lambda_search import search_lambda
-from gren_dist.fitting.runner import Runner
+from gren_dist.fitting.elastic_net.lambda_search import search_lambda
+from gren_dist.fitting.samples import Samples, Split
 from gren_dist.fitting.settings import SOLVERS, Method
-from gren_dist.fitting.steps import Job
-from gren_dist.model.likelihood import Binomial
+from gren_dist.maths.likelihood import Binomial
+from gren_dist.runtime.engines.base import InlineEngine
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job
 from gren_dist.store.matrix import Matrix
 from tests.studies import public_study
 

@@ -6,13 +6,13 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from gren_dist.analysis.codata import Bins, GeneSets, Groups, Smooth
-from gren_dist.analysis.data import Data
-from gren_dist.analysis.partitions import along, match_features
 from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.fitting.grouping import Statistic
-from gren_dist.store.options import ReadOptions
-from gren_dist.store.tables import Table, read_table
+from gren_dist.readers.options import ReadOptions
+from gren_dist.readers.tables import Table, read_table
+from gren_dist.study.codata import Bins, GeneSets, Groups, Smooth
+from gren_dist.study.data import Data
+from gren_dist.study.partitions import along, match_features
 
 
 class Annotation:

@@ -6,8 +6,8 @@ from dataclasses import asdict
 
 import click
 
-from gren_dist.analysis.health import examine
 from gren_dist.cli.inputs import engine_options
+from gren_dist.runtime.doctor import examine
 from gren_dist.store.zarr_store import open_store
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}

@@ -7,24 +7,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gren_dist.analysis import bootstrap, permutation, sweeping, validation
-from gren_dist.analysis.candidates import compared_sizes
-from gren_dist.analysis.execution import Execution, cache_bytes
-from gren_dist.analysis.loading import load_result
-from gren_dist.analysis.planning import Plan
-from gren_dist.analysis.results import MANIFEST, Result
-from gren_dist.analysis.study import Study
-from gren_dist.analysis.training import choose_models, train
 from gren_dist.atomic import check_output
 from gren_dist.cli.annotation import partition_names
 from gren_dist.cli.inputs import engine_options, open_study
 from gren_dist.cli.summaries import show, show_plan
 from gren_dist.errors import InputError
+from gren_dist.evaluation import cross_validation as validation
+from gren_dist.evaluation import permutation
+from gren_dist.evaluation import stability as bootstrap
+from gren_dist.evaluation import sweep as sweeping
+from gren_dist.evaluation.candidates import compared_sizes
+from gren_dist.fitting.cost import Plan
 from gren_dist.fitting.fit import Outputs
-from gren_dist.fitting.journal import discard_checkpoint
 from gren_dist.fitting.settings import Method
 from gren_dist.progress import duration, show_progress
-from gren_dist.store.tables import Table
+from gren_dist.readers.tables import Table
+from gren_dist.results.loading import load_result
+from gren_dist.results.naming import choose_models, train
+from gren_dist.results.result import MANIFEST, Result
+from gren_dist.runtime.checkpoint import discard_checkpoint
+from gren_dist.study.study import Study
+from gren_dist.training import Execution, cache_bytes
 
 logger = logging.getLogger(__name__)
 

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gren_dist.analysis.data import Data, positions
-from gren_dist.analysis.loading import load_model
-from gren_dist.analysis.study import MultiplierTable, Observations, Structure, Study, make_study
 from gren_dist.cli.annotation import Annotation
-from gren_dist.engines.options import EngineOptions
 from gren_dist.errors import InputError, counted, listing
+from gren_dist.names import release_memory
 from gren_dist.progress import Progress
-from gren_dist.store.importer import open_data
-from gren_dist.store.names import release_memory
-from gren_dist.store.options import ReadOptions
-from gren_dist.store.tables import Table, read_table
+from gren_dist.readers.importer import open_data
+from gren_dist.readers.options import ReadOptions
+from gren_dist.readers.tables import Table, read_table
+from gren_dist.results.loading import load_model
+from gren_dist.runtime.engines.options import EngineOptions
 from gren_dist.store.zarr_store import is_store
+from gren_dist.study.data import Data, positions
+from gren_dist.study.study import MultiplierTable, Observations, Structure, Study, make_study
 
 
 def read_options(given: Namespace) -> ReadOptions:

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from gren_dist.cli.parsing import F, Keyed, Listed, flag, listed, option, read_config, section
-from gren_dist.engines.options import ENGINES, SOLVE_PLACES
-from gren_dist.store.options import DTYPES, ORIENTATIONS
+from gren_dist.readers.options import DTYPES, ORIENTATIONS
+from gren_dist.runtime.engines.options import ENGINES, SOLVE_PLACES
 
 PATH = click.Path(path_type=Path)
 

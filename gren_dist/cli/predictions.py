@@ -8,15 +8,15 @@ from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 
-from gren_dist.analysis.data import SOLE_LAYER, Data
-from gren_dist.analysis.loading import load_model
-from gren_dist.analysis.posterior import Posterior
-from gren_dist.analysis.trained import Model
 from gren_dist.atomic import atomic_output, check_output
 from gren_dist.cli.inputs import match_samples, open_matrices, read_samples
 from gren_dist.errors import InputError, listing
-from gren_dist.store.sources import parse_sources
-from gren_dist.store.tables import write_csv
+from gren_dist.readers.sources import parse_sources
+from gren_dist.readers.tables import write_csv
+from gren_dist.results.loading import load_model
+from gren_dist.results.model import Model
+from gren_dist.results.posterior import Posterior
+from gren_dist.study.data import SOLE_LAYER, Data
 
 logger = logging.getLogger(__name__)
 

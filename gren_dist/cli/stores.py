@@ -8,15 +8,15 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from gren_dist.analysis.loading import load_result
-from gren_dist.analysis.results import MANIFEST
-from gren_dist.analysis.simulation import simulate
 from gren_dist.cli.inputs import read_options, read_samples
 from gren_dist.cli.summaries import print_table, show
 from gren_dist.errors import listing
 from gren_dist.progress import show_progress
-from gren_dist.store.importer import import_data
+from gren_dist.readers.importer import import_data
+from gren_dist.results.loading import load_result
+from gren_dist.results.result import MANIFEST
 from gren_dist.store.zarr_store import Store, open_store
+from gren_dist.study.simulation import simulate
 
 
 def import_files(given: Namespace) -> None:

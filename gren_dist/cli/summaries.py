@@ -10,15 +10,15 @@ from typing import Any
 import click
 import pandas as pd
 
-from gren_dist.analysis.bootstrap import Stability
-from gren_dist.analysis.permutation import Permutation
-from gren_dist.analysis.planning import BASE_BYTES, Plan, amount
-from gren_dist.analysis.results import Result, records
-from gren_dist.analysis.sweeping import Sweep
-from gren_dist.analysis.trained import Model
-from gren_dist.analysis.validation import CrossValidation
+from gren_dist.evaluation.cross_validation import CrossValidation
+from gren_dist.evaluation.permutation import Permutation
+from gren_dist.evaluation.stability import Stability
+from gren_dist.evaluation.sweep import Sweep
+from gren_dist.fitting.cost import BASE_BYTES, Plan, amount
 from gren_dist.plots.labels import METRICS
 from gren_dist.progress import duration
+from gren_dist.results.model import Model
+from gren_dist.results.result import Result, records
 
 MOST_ROWS = 20
 _HEADINGS = METRICS | {"p_value": "p-value"}

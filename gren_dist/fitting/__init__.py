@@ -1,1 +1,1 @@
-"""Says which pass over the data comes next, whichever engine runs it."""
+"""The statistics as steps, whichever engine runs them. Start at `fit`."""

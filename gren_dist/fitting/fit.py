@@ -3,24 +3,24 @@
 from dataclasses import dataclass, replace
 
 from gren_dist.arrays import Floats, Integers
-from gren_dist.fitting.cohort import Cohort, Samples, Split
-from gren_dist.fitting.curves import Search
-from gren_dist.fitting.elastic_net import LABEL, elastic_net
+from gren_dist.fitting.elastic_net.curves import Search
+from gren_dist.fitting.elastic_net.lambda_search import path_lambdas, search_lambda
+from gren_dist.fitting.elastic_net.models import Models
+from gren_dist.fitting.elastic_net.solve import LABEL, elastic_net
+from gren_dist.fitting.elastic_net.working_set import net_footprint
 from gren_dist.fitting.grouping import Coded, Multipliers, count_cells, group_features
-from gren_dist.fitting.lambda_search import path_lambdas, search_lambda
-from gren_dist.fitting.models import Models
-from gren_dist.fitting.multipliers import (
+from gren_dist.fitting.multipliers.estimate import (
     Estimate,
     FeaturePosteriors,
     estimate_multipliers,
     feature_posteriors,
     multiplier_footprint,
 )
+from gren_dist.fitting.samples import Cohort, Samples, Split
 from gren_dist.fitting.settings import Method, Wanted
-from gren_dist.fitting.steps import Footprint, Steps
-from gren_dist.fitting.working_set import net_footprint
-from gren_dist.model.likelihood import Gaussian
-from gren_dist.model.unpenalized import Unpenalized
+from gren_dist.maths.likelihood import Gaussian
+from gren_dist.maths.unpenalized import Unpenalized
+from gren_dist.runtime.steps import Footprint, Steps
 
 
 @dataclass(frozen=True)

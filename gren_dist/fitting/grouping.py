@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from gren_dist.arrays import Floats, Integers
-from gren_dist.fitting.cohort import Cohort
-from gren_dist.fitting.steps import Itemwise, Piece, Steps, scan
-from gren_dist.model.design import Term
-from gren_dist.model.ranks import quantile_bins
-from gren_dist.model.scaling import Scaling
+from gren_dist.fitting.samples import Cohort
+from gren_dist.maths.multipliers.design import Term
+from gren_dist.maths.multipliers.ranks import quantile_bins
+from gren_dist.maths.scaling import Scaling
+from gren_dist.runtime.steps import Itemwise, Piece, Steps, scan
 
 Statistic = Literal["variance", "mean"]
 

@@ -6,7 +6,7 @@ from math import isfinite
 from numbers import Integral, Real
 
 from gren_dist.errors import InputError, missing_extra, suggestion
-from gren_dist.model.elastic_net import ROUGH
+from gren_dist.maths.elastic_net.newton import ROUGH
 
 SOLVERS = ("descent", "glmnet")
 

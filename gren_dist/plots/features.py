@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from gren_dist.analysis.bootstrap import Stability
-from gren_dist.analysis.results import Result
 from gren_dist.errors import InputError
+from gren_dist.evaluation.stability import Stability
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, feature_names, literal
 from gren_dist.plots.sources import model_of, path_of, require
+from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

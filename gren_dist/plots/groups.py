@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gren_dist.analysis.permutation import Permutation
-from gren_dist.analysis.results import Result
-from gren_dist.analysis.sweeping import Sweep
-from gren_dist.analysis.trained import Model
 from gren_dist.errors import InputError
+from gren_dist.evaluation.permutation import Permutation
+from gren_dist.evaluation.sweep import Sweep
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import literal
 from gren_dist.plots.sources import choose_partition, require
+from gren_dist.results.model import Model
+from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.stats import beta
 from sklearn.metrics import roc_curve
 
-from gren_dist.analysis.candidates import IDENTITY
-from gren_dist.analysis.results import Result
 from gren_dist.arrays import Floats
 from gren_dist.errors import InputError
+from gren_dist.evaluation.candidates import IDENTITY
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, literal
 from gren_dist.plots.sources import contenders
+from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

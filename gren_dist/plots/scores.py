@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gren_dist.analysis.results import Result
-from gren_dist.analysis.sweeping import Sweep
-from gren_dist.analysis.validation import CrossValidation
 from gren_dist.errors import InputError
-from gren_dist.model.metrics import HIGHER_IS_BETTER
+from gren_dist.evaluation.cross_validation import CrossValidation
+from gren_dist.evaluation.sweep import Sweep
+from gren_dist.families.metrics import HIGHER_IS_BETTER
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, METRICS
 from gren_dist.plots.sources import choose_metric, require, scored
+from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gren_dist.analysis.results import Result
 from gren_dist.errors import InputError
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import literal
 from gren_dist.plots.sources import model_of
+from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,12 +4,12 @@ from typing import TypeVar
 
 import pandas as pd
 
-from gren_dist.analysis.results import Result
-from gren_dist.analysis.scoring import known_metric
-from gren_dist.analysis.sweeping import Sweep
-from gren_dist.analysis.trained import Model
-from gren_dist.analysis.validation import CrossValidation
 from gren_dist.errors import InputError, suggestion
+from gren_dist.evaluation.cross_validation import CrossValidation
+from gren_dist.evaluation.scoring import known_metric
+from gren_dist.evaluation.sweep import Sweep
+from gren_dist.results.model import Model
+from gren_dist.results.result import Result
 
 Kind = TypeVar("Kind", bound=Result)
 

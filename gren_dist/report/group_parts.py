@@ -6,13 +6,13 @@ from functools import partial
 import pandas as pd
 
 from gren_dist import plots
-from gren_dist.analysis.permutation import Permutation
-from gren_dist.analysis.results import Result
-from gren_dist.analysis.trained import Model
 from gren_dist.errors import counted
+from gren_dist.evaluation.permutation import Permutation
 from gren_dist.plots.groups import MOST_GROUPS
 from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
 from gren_dist.report.wording import number, quote
+from gren_dist.results.model import Model
+from gren_dist.results.result import Result
 
 MATTER, HELPED = "Which groups matter?", "Did the co-data help prediction?"
 #: Multipliers within this ratio of each other hardly change a selection.

@@ -6,13 +6,13 @@ from functools import partial
 import pandas as pd
 
 from gren_dist import plots
-from gren_dist.analysis.trained import Model
 from gren_dist.errors import counted
 from gren_dist.plots.labels import feature_names
 from gren_dist.plots.sources import path_of
 from gren_dist.report.group_parts import HELPED, group_findings, group_section
 from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
 from gren_dist.report.wording import number, quote, series, with_method_names
+from gren_dist.results.model import Model
 
 
 def model_outline(model: Model) -> Outline:

@@ -7,11 +7,9 @@ from typing import Any
 
 import jinja2
 
-from gren_dist.analysis.loading import load_result
-from gren_dist.analysis.results import Result
-from gren_dist.analysis.sweeping import OPTIMISTIC, QUOTE_OUTER, Sweep
 from gren_dist.atomic import atomic_output
 from gren_dist.errors import InputError, counted
+from gren_dist.evaluation.sweep import OPTIMISTIC, QUOTE_OUTER, Sweep
 from gren_dist.plots.canvas import has_matplotlib, require_matplotlib
 from gren_dist.plots.labels import shorten
 from gren_dist.report import wording
@@ -22,6 +20,8 @@ from gren_dist.report.outline import Outline
 from gren_dist.report.provenance import closing_sections, study_line
 from gren_dist.report.score_parts import cv_outline, sweep_outline
 from gren_dist.report.stability_parts import stability_outline
+from gren_dist.results.loading import load_result
+from gren_dist.results.result import Result
 
 PAGE_ROWS, NOTEBOOK_ROWS = 250, 10
 _OUTLINES: dict[str, Callable[[Any], Outline]] = {

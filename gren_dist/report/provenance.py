@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gren_dist.analysis.results import Result
-from gren_dist.analysis.sweeping import Sweep
 from gren_dist.errors import counted
+from gren_dist.evaluation.sweep import Sweep
 from gren_dist.report.outline import Facts, Section, Table
 from gren_dist.report.wording import quote, series
+from gren_dist.results.result import Result
 
 _SETTINGS = {
     "alpha": "α",

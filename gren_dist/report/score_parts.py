@@ -6,8 +6,8 @@ from functools import partial
 import pandas as pd
 
 from gren_dist import plots
-from gren_dist.analysis.sweeping import Sweep
-from gren_dist.analysis.validation import CrossValidation
+from gren_dist.evaluation.cross_validation import CrossValidation
+from gren_dist.evaluation.sweep import Sweep
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric, contenders
 from gren_dist.report import verdicts

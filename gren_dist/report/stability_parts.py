@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from gren_dist import plots
-from gren_dist.analysis.bootstrap import Stability
 from gren_dist.errors import counted
+from gren_dist.evaluation.stability import Stability
 from gren_dist.plots.labels import METHODS, feature_names
 from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
 from gren_dist.report.wording import method_name, number, quote, series, with_method_names

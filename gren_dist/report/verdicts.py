@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from gren_dist.analysis.sweeping import Sweep
-from gren_dist.analysis.validation import CrossValidation
 from gren_dist.errors import counted
-from gren_dist.model.metrics import HIGHER_IS_BETTER
+from gren_dist.evaluation.cross_validation import CrossValidation
+from gren_dist.evaluation.sweep import Sweep
+from gren_dist.families.metrics import HIGHER_IS_BETTER
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric
 from gren_dist.report.group_parts import HELPED

@@ -1,1 +1,1 @@
-"""Where features are kept: Zarr stores, and the files that they are imported from."""
+"""Our own Zarr store, and the blocks in which a fit sees any matrix."""

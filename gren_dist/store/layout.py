@@ -12,9 +12,9 @@ import pandas as pd
 import zarr
 
 from gren_dist.errors import StoreError
+from gren_dist.names import as_index, as_text, digest_names
 from gren_dist.store.chunks import METADATA, ChunkBlock, damaged
 from gren_dist.store.location import fetch, filesystem, is_url, reaching
-from gren_dist.store.names import as_index, as_text, digest_names
 from gren_dist.version import __version__
 
 FORMAT = "gren-dist-store"

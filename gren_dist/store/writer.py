@@ -11,12 +11,12 @@ import pandas as pd
 
 from gren_dist.arrays import Flags, Values
 from gren_dist.errors import InputError, StoreError
+from gren_dist.names import as_index, as_text, check_names, digest_names
 from gren_dist.store.chunks import chunk_name, encode_chunk
 from gren_dist.store.draft import Draft, creating, extending
 from gren_dist.store.layout import LayerRecord, Manifest, group_metadata, read_manifest, write_names
 from gren_dist.store.location import locate
 from gren_dist.store.matrix import default_block_size
-from gren_dist.store.names import as_index, as_text, check_names, digest_names
 from gren_dist.store.zarr_store import Store, open_store
 
 #: Feature names, and their values as features × samples.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.arrays import Integers
+from gren_dist.names import as_index, as_text
 from gren_dist.store.layout import (
     Manifest,
     digest_parts,
@@ -19,7 +20,6 @@ from gren_dist.store.layout import (
 )
 from gren_dist.store.location import filesystem, locate, reaching
 from gren_dist.store.matrix import Matrix
-from gren_dist.store.names import as_index, as_text
 
 
 @dataclass(frozen=True)

@@ -17,5 +17,5 @@ def store(tmp_path):
 def notes(caplog, monkeypatch):
     """What the store layer tells the user."""
     monkeypatch.setattr(logging.getLogger("gren_dist"), "propagate", True)
-    caplog.set_level(logging.INFO, "gren_dist.store")
+    caplog.set_level(logging.INFO, "gren_dist.readers")
     return caplog

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gren_dist.store.importer import open_data
-from gren_dist.store.options import ReadOptions
+from gren_dist.readers.importer import open_data
+from gren_dist.readers.options import ReadOptions
 
 SAMPLES = ["007", "1e5", "NA", "s 4", "Zoë", "s6"]
 FEATURES = ["SEPT2", "MARCH1", "1-Mar", "NA", "0010", "a,b", "5' UTR", "g8", "g9"]

@@ -1,1 +1,0 @@
-"""Validates what users give, and names what they get back."""

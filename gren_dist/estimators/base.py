@@ -1,0 +1,285 @@
+"""What the classifier and the regressor share."""
+
+import copy
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from gren_dist.arrays import Floats
+from gren_dist.errors import ConvergenceWarning, GrenWarning, InputError
+from gren_dist.estimators.inputs import (
+    as_multipliers,
+    as_seed,
+    as_series,
+    as_sizes,
+    covariate_columns,
+    take_out,
+)
+from gren_dist.fitting.fit import Outputs
+from gren_dist.fitting.settings import Method
+from gren_dist.progress import show_progress
+from gren_dist.results.naming import choose_models, train
+from gren_dist.results.remarks import NOT_CONVERGED
+from gren_dist.results.result import Result
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.store.zarr_store import Store
+from gren_dist.study.covariates import as_frame
+from gren_dist.study.data import Data, is_dask, open_source
+from gren_dist.study.study import (
+    Observations,
+    Structure,
+    Study,
+    align,
+    aligned_covariates,
+    make_study,
+)
+from gren_dist.training import Execution, cache_bytes
+
+
+class GrenEstimator(BaseEstimator):  # type: ignore[misc]
+    """`GrenClassifier` describes the parameters."""
+
+    _family: ClassVar[str]
+
+    def __init__(
+        self,
+        partitions: Mapping[str, Any] | None = None,
+        *,
+        alpha: float = 0.5,
+        lam: float | None = None,
+        n_select: int | None = None,
+        covariates: Sequence[str | int] | None = None,
+        cap_prior: bool = False,
+        shrink: bool | float = False,
+        start: Any = None,
+        fixed: Any = None,
+        sizes: Sequence[int] = (),
+        path: bool = False,
+        compare: bool = False,
+        posterior: bool = False,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        lambda_folds: Any = 10,
+        n_lambdas: int = 100,
+        tol: float = 1e-5,
+        max_passes: int = 500,
+        random_state: Any = 0,
+        engine: Any = None,
+        workers: int | None = None,
+        address: str | None = None,
+        cluster: str | Path | Mapping[str, Any] | None = None,
+        solve_on: str = "scheduler",
+        timeout: float = 60.0,
+        cache: str | int | None = None,
+        verbose: bool = False,
+        solver: str = "descent",
+        full_search: bool = False,
+    ) -> None:
+        self.partitions = partitions
+        self.alpha = alpha
+        self.lam = lam
+        self.n_select = n_select
+        self.covariates = covariates
+        self.cap_prior = cap_prior
+        self.shrink = shrink
+        self.start = start
+        self.fixed = fixed
+        self.sizes = sizes
+        self.path = path
+        self.compare = compare
+        self.posterior = posterior
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.lambda_folds = lambda_folds
+        self.n_lambdas = n_lambdas
+        self.tol = tol
+        self.max_passes = max_passes
+        self.random_state = random_state
+        self.engine = engine
+        self.workers = workers
+        self.address = address
+        self.cluster = cluster
+        self.solve_on = solve_on
+        self.timeout = timeout
+        self.cache = cache
+        self.verbose = verbose
+        self.solver = solver
+        self.full_search = full_search
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        covariates: Any = None,
+        trials: Any = None,
+        checkpoint: str | Path | None = None,
+    ) -> Self:
+        """Fit to X: an array, a sparse matrix, a data frame, a Dask array, or a store or its path.
+
+        `covariates` is a table of unpenalised covariates that are not in X. With `trials`, y counts
+        successes. A fit that is cut short continues from the folder `checkpoint`.
+        """
+        self.__dict__.pop("model_", None)
+        with self._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
+            model = train(study, method, self._outputs(), execution)
+        self.model_, self.lam_, self.converged_ = model, model.lam, model.converged
+        self.n_passes_ = model.summary["passes"]
+        found = model.multipliers
+        self.multipliers_ = {
+            p.name: {group: found[p.name][str(group)] for group in p.groups}
+            for p in study.partitions
+        }
+        terms = model.tables["covariates"].query("model == 0")
+        self.covariate_coef_ = dict(zip(terms["term"], terms["coefficient"], strict=True))
+        coef, features = np.zeros(self.n_features_in_), model.coefficients()
+        inside = list(self._inside.values())
+        penalized = np.delete(np.arange(len(coef)), inside)
+        coef[penalized[features["position"]]] = features["coefficient"]
+        coef[inside] = [self.covariate_coef_.get(name, 0) for name in self._inside]
+        self._set_coefficients(coef, float(model.tables["models"]["intercept"][0]))
+        warn_about(model)
+        return self
+
+    def _set_coefficients(self, coef: Floats, intercept: float) -> None:
+        self.coef_: Floats = coef
+        self.intercept_: float | Floats = intercept
+
+    @contextmanager
+    def _open(
+        self, X: Any, y: Any, covariates: Any, trials: Any, checkpoint: str | Path | None
+    ) -> Iterator[tuple[Study, Method, Execution]]:
+        method, structure = self._method(), self._structure()
+        engine = EngineOptions(
+            self.engine, self.workers, self.address, self.solve_on, self.timeout, self.cluster
+        )
+        if y is None:
+            raise InputError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        with self._open_features(X, covariates, fitting=True) as (data, frame):
+            counts = (
+                None if trials is None else align(as_series(trials, "trials"), data, "`trials`")
+            )
+            response = align(as_series(y, "y"), data, "y")
+            self._check_response(response, counted=trials is not None)
+            folds = pd.Series(self.lambda_folds) if np.ndim(self.lambda_folds) else None
+            study = make_study(data, Observations(response, frame, counts, None, folds), structure)
+            folder, cache = Path(checkpoint) if checkpoint else None, cache_bytes(self.cache)
+            with show_progress(self.verbose) as progress:
+                yield study, method, Execution(engine, progress, folder, cache=cache)
+
+    def _check_response(self, response: "pd.Series[Any]", counted: bool) -> None:
+        """Anything that is numbers will do, unless there are classes."""
+
+    @contextmanager
+    def _open_features(
+        self, X: Any, covariates: Any, fitting: bool
+    ) -> Iterator[tuple[Data, pd.DataFrame]]:
+        """The penalised features, and the covariates from within X and from beside it."""
+        if hasattr(X, "obs_names"):
+            raise InputError("AnnData cannot be X; pass its to_df(), or import its file.")
+        lazy = isinstance(X, str | Path | Store | Data) or is_dask(X)
+        by_name = isinstance(X, pd.DataFrame) and (fitting or hasattr(self, "feature_names_in_"))
+        if not lazy and (fitting or not by_name):
+            checks = {
+                "accept_sparse": ("csc", "csr"),
+                "ensure_all_finite": "allow-nan",
+                "ensure_min_samples": 1 + fitting,
+            }
+            X = validate_data(
+                self, X, reset=fitting, skip_check_array=isinstance(X, pd.DataFrame), **checks
+            )
+        if fitting:
+            self._inside = covariate_columns(self.covariates, X)
+        inside = None
+        if self._inside:
+            X, inside = take_out(X, self._inside, by_name and hasattr(self, "feature_names_in_"))
+        with open_source(X if fitting else self.model_._needed_part(X)) as data:
+            if lazy and fitting:
+                self.n_features_in_ = data.n_features
+                self.__dict__.pop("feature_names_in_", None)
+            frame = aligned_covariates(covariates, data)
+            if inside is not None:
+                frame = as_frame(
+                    pd.concat([inside.set_axis(frame.index), frame], axis=1), len(frame)
+                )
+            yield data, frame
+
+    def _linear_predictor(self, X: Any, covariates: Any) -> Floats:
+        check_is_fitted(self, "model_")
+        with self._open_features(X, covariates, fitting=False) as (data, frame):
+            return self.model_.linear_predictor(data, covariates=frame)
+
+    @property
+    def _from_ridge(self) -> bool:
+        return isinstance(self.start, str) and self.start == "ridge"
+
+    def _method(self) -> Method:
+        return Method(
+            alpha=self.alpha,
+            lam=self.lam,
+            lambda_folds=Method.lambda_folds if np.ndim(self.lambda_folds) else self.lambda_folds,
+            n_lambdas=self.n_lambdas,
+            seed=as_seed(self.random_state),
+            tolerance=self.tol,
+            max_passes=self.max_passes,
+            start_from_ridge=self._from_ridge,
+            cap_prior=bool(self.cap_prior),
+            shrink=self.shrink,
+            solver=self.solver,
+            full_search=bool(self.full_search),
+        )
+
+    def _structure(self) -> Structure:
+        if not isinstance(self.partitions, Mapping | pd.DataFrame | None):
+            raise InputError('partitions must map names to labels, as in {"pathway": labels}.')
+        codata = {} if self.partitions is None else {str(k): v for k, v in self.partitions.items()}
+        start = {} if self._from_ridge else as_multipliers(self.start)
+        fixed = as_multipliers(self.fixed)
+        return Structure(
+            self._family, codata, start, fixed, bool(self.fit_intercept), bool(self.standardize)
+        )
+
+    def _outputs(self) -> Outputs:
+        models = choose_models(self.n_select, as_sizes(self.sizes))
+        return replace(models, path=self.path, compare=self.compare, posterior=self.posterior)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
+
+    def __sklearn_clone__(self) -> Self:
+        # A Dask client cannot be copied, an earlier fit must stay fitted, and co-data are large.
+        shared = {name: getattr(self, name) for name in ("engine", "partitions", "start", "fixed")}
+        others = {
+            k: clone(v, safe=False) for k, v in self.get_params(False).items() if k not in shared
+        }
+        twin = type(self)(**shared, **others)
+        if hasattr(self, "_metadata_request"):
+            twin._metadata_request = copy.deepcopy(self._metadata_request)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        # Nor can a client be pickled, but its address can.
+        if scheduler := getattr(self.engine, "scheduler", None):
+            state |= {"engine": "dask", "address": scheduler.address, "workers": None}
+        return state
+
+
+def warn_about(result: Result) -> None:
+    for text in result.warnings:
+        warnings.warn(
+            text, ConvergenceWarning if NOT_CONVERGED in text else GrenWarning, stacklevel=3
+        )

@@ -1,0 +1,90 @@
+"""The forms in which scikit-learn users give their arguments."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import column_or_1d
+
+from gren_dist.errors import InputError, suggestion
+from gren_dist.results.loading import load_model
+from gren_dist.results.model import Model
+from gren_dist.store.zarr_store import Store
+from gren_dist.study.data import open_source
+from gren_dist.study.study import MultiplierTable, align
+
+
+def as_seed(random_state: Any) -> Any:
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    return random_state
+
+
+def as_sizes(sizes: Any) -> tuple[int, ...]:
+    return () if sizes is None else tuple(np.atleast_1d(sizes).tolist())
+
+
+def as_multipliers(given: Any) -> MultiplierTable:
+    """From a mapping, a model or its folder, or a fitted estimator."""
+    given = load_model(given) if isinstance(given, str | Path) else getattr(given, "model_", given)
+    table = given.multipliers if isinstance(given, Model) else {} if given is None else given
+    if not (
+        isinstance(table, Mapping) and all(hasattr(groups, "items") for groups in table.values())
+    ):
+        raise InputError(
+            'Multipliers must be an earlier fit, or be given as {"pathway": {"immune": 0.5}}.'
+        )
+    return {name: dict(groups.items()) for name, groups in table.items()}
+
+
+def as_series(values: Any, name: str) -> "pd.Series[Any]":
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values.rename(name) if values.name is None else values
+    return pd.Series(column_or_1d(np.asarray(values), warn=True), name=name)
+
+
+def matched(y: Any, X: Any) -> Any:
+    """y in the order of X, as `fit` would take it."""
+    if not isinstance(X, str | Path | Store | pd.DataFrame):
+        return y
+    with open_source(X.iloc[:, :0] if isinstance(X, pd.DataFrame) else X) as data:
+        return align(as_series(y, "y"), data, "y")
+
+
+def covariate_columns(covariates: Sequence[str | int] | None, X: Any) -> dict[str, int]:
+    """The positions of the columns of X that are covariates, by their names."""
+    if covariates is None or not len(covariates):
+        return {}
+    if isinstance(covariates, pd.DataFrame) or not isinstance(X, pd.DataFrame | np.ndarray):
+        raise InputError(
+            "The estimator's `covariates` names columns of a data frame or array X; pass any "
+            "other covariates as fit(X, y, covariates=table)."
+        )
+    names = (
+        list(map(str, X.columns))
+        if isinstance(X, pd.DataFrame)
+        else [f"x{at}" for at in range(X.shape[1])]
+    )
+    found = {}
+    for column in [covariates] if isinstance(covariates, str) else covariates:
+        if column not in (names if isinstance(column, str) else range(len(names))):
+            raise InputError(f"X has no column {column!r}; {suggestion(str(column), names)}")
+        at = names.index(column) if isinstance(column, str) else int(column)
+        found[names[at]] = at
+    return found
+
+
+def take_out(X: Any, columns: dict[str, int], by_name: bool) -> tuple[Any, pd.DataFrame]:
+    if by_name:
+        present = [name for name in columns if name in X]
+        return X.drop(columns=present), X[present]
+    places = list(columns.values())
+    inside = pd.DataFrame(X).iloc[:, places].set_axis(list(columns), axis=1)
+    rest = np.delete(np.arange(X.shape[1]), places)
+    return X.iloc[:, rest] if isinstance(X, pd.DataFrame) else X[:, rest], inside

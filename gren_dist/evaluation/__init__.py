@@ -1,0 +1,1 @@
+"""Many fits of one study: cross-validation, sweeps, stability and permutations."""

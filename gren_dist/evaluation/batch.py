@@ -1,0 +1,106 @@
+"""Many fits of one study: what cross-validation, sweeps, resampling and permutations share."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from gren_dist.errors import GrenError
+from gren_dist.fitting.elastic_net.curves import Search
+from gren_dist.fitting.elastic_net.lambda_search import search_footprint, search_lambda
+from gren_dist.fitting.fit import Fit, Recipe, fit
+from gren_dist.fitting.samples import Split
+from gren_dist.results.remarks import warnings_about
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Failure, Footprint, Job
+from gren_dist.study.study import Study
+
+
+@dataclass(frozen=True)
+class Order:
+    """One fit. `split_name` and `label` say to a person which samples and which model it is."""
+
+    split_name: str
+    label: str
+    split: Split
+    study: Study
+    recipe: Recipe
+
+    @property
+    def key(self) -> str:
+        return f"{self.split_name}: {self.label}"
+
+    @property
+    def search_key(self) -> str:
+        """λ depends on the samples and on α, but not on the partitions."""
+        return f"{self.split_name}: lambda for alpha {self.recipe.method.alpha!r}"
+
+
+@dataclass
+class Batch:
+    """Runs fits, and keeps count of what went wrong in them."""
+
+    runner: Runner
+    n_fits: int = 0
+    failures: list[tuple[str, Exception]] = field(default_factory=list)
+    _warnings: Counter[str] = field(default_factory=Counter)
+
+    def run(self, label: str, orders: Sequence[Order]) -> Iterator[tuple[int, Fit]]:
+        """The fits that succeed, with their positions, as they arrive."""
+        searches, jobs, places = self._search(orders), [], []
+        footprints: dict[int, Footprint] = {}
+        self.n_fits += len(orders)
+        for index, order in enumerate(orders):
+            recipe, samples = replace(order.recipe, room=self.runner.room), order.study.samples
+            if recipe.needs_search:
+                search = searches[order.search_key]
+                if isinstance(search, Failure):
+                    self.failures.append((order.key, search.error))
+                    continue
+                recipe = replace(recipe, method=replace(recipe.method, lam=search.best))
+            if (shared := id(order.recipe)) not in footprints:
+                footprints[shared] = recipe.footprint(len(samples), samples.n_features)
+            jobs.append(Job(order.key, fit, (samples, order.split, recipe), footprints[shared]))
+            places.append(index)
+        for at, outcome in self.runner.fan_out(label, jobs):
+            order = orders[places[at]]
+            if isinstance(outcome, Failure):
+                self.failures.append((order.key, outcome.error))
+            else:
+                self._warnings.update(warnings_about(order.study, order.recipe, outcome))
+                yield places[at], outcome
+        if len(self.failures) == self.n_fits:
+            raise self.failures[0][1]
+
+    def _search(self, orders: Sequence[Order]) -> dict[str, Search | Failure]:
+        needed = {order.search_key: order for order in orders if order.recipe.needs_search}
+        jobs = []
+        for key, order in needed.items():
+            samples, method = order.study.samples, order.recipe.method
+            footprint = search_footprint(len(samples), samples.n_features, method)
+            jobs.append(Job(key, search_lambda, (samples, order.split, method), footprint))
+        outcomes = self.runner.fan_out("Choosing lambda", jobs) if jobs else ()
+        return {jobs[at].key: outcome for at, outcome in outcomes}
+
+    def failure_table(self) -> pd.DataFrame:
+        rows = sorted((key, cause(error)) for key, error in self.failures)
+        return pd.DataFrame(rows, columns=["fit", "cause"], dtype="str")
+
+    def report(self) -> dict[str, Any]:
+        """This batch's part of a result's summary."""
+        warnings = [
+            f"In {count:,} of {self.n_fits:,} fits: {text}"
+            for text, count in sorted(self._warnings.items())
+        ]
+        if self.failures:
+            key, why = self.failure_table().iloc[0]
+            warnings.insert(
+                0, f"{len(self.failures):,} of {self.n_fits:,} fits failed, first {key!r}: {why}"
+            )
+        return {"n_fits": self.n_fits, "n_failed": len(self.failures), "warnings": warnings}
+
+
+def cause(error: Exception) -> str:
+    return str(error) if isinstance(error, GrenError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,184 @@
+"""The elastic net with too many non-zero coefficients to hold: ridge, and α close to 0.
+
+At the optimum β = soft(Xᵀr, l1)/l2 for the n residuals r. Once it is known which features are
+active, and with what signs s, the fit needs only their Gram matrix and X s. A pass finds those for
+the current r, and a solve finds the r for them: Newton's method on the dual. For ridge every
+feature is always active, so one pass serves all λ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.errors import FitError, InputError
+from gren_dist.fitting.elastic_net.models import Coefficients, Models
+from gren_dist.fitting.grouping import Multipliers
+from gren_dist.fitting.samples import Cohort
+from gren_dist.fitting.settings import Wanted
+from gren_dist.maths.elastic_net.kernel_ridge import fit_kernel_ridge
+from gren_dist.maths.elastic_net.newton import degrees_of_freedom
+from gren_dist.maths.linalg import add_gram
+from gren_dist.maths.scaling import Scale, Scaling
+from gren_dist.runtime.steps import Itemwise, Kernel, Piece, Steps, scan, task
+
+MAX_PASSES = 200
+MAX_COEFFICIENTS = 2**27
+
+
+@dataclass(frozen=True)
+class Active:
+    """The active features' Gram matrix and X s, over the training and then the held-out samples."""
+
+    gram: Floats
+    signed_sum: Floats
+    count: int
+    #: ‖soft(Xᵀr, l1)‖².
+    excess: float
+
+
+@dataclass(frozen=True)
+class FindActive(Kernel[Active]):
+    """Along the features come their cells."""
+
+    scaling: Scaling
+    held_out: Integers
+    w: Floats
+    residual: Floats
+    l1: float
+
+    def __call__(self, piece: Piece) -> Active:
+        n = len(self.residual) + len(self.held_out)
+        return self.add(Active(np.zeros((n, n)), np.zeros(n), 0, 0.0), piece)
+
+    def add(self, total: Active, piece: Piece) -> Active:
+        scaled, root = self.scaling(piece.values), np.sqrt(self.w[piece.along[0]])
+        pull = scaled.centered @ self.residual * scaled.factor / root
+        active = np.flatnonzero((np.abs(pull) >= self.l1) & (scaled.factor > 0))
+        held_out = scaled.take(active).apply(piece.values[np.ix_(active, self.held_out)])
+        x = np.hstack([scaled.centered[active] * scaled.factor[active, None], held_out])
+        x /= root[active, None]
+        add_gram(total.gram, x)
+        excess = np.abs(pull[active]) - self.l1
+        signed_sum = total.signed_sum + np.sign(pull[active]) @ x
+        return Active(
+            total.gram, signed_sum, total.count + len(x), total.excess + float(excess @ excess)
+        )
+
+    def merge(self, first: Active, second: Active) -> Active:
+        return Active(
+            first.gram + second.gram,
+            first.signed_sum + second.signed_sum,
+            first.count + second.count,
+            first.excess + second.excess,
+        )
+
+
+@dataclass(frozen=True)
+class Pulls(Itemwise):
+    """Each feature's scale, and then xᵀr for each of the residuals."""
+
+    scaling: Scaling
+    residuals: Floats
+
+    def __call__(self, piece: Piece) -> list[Floats]:
+        scaled = self.scaling(piece.values)
+        pulls = self.residuals @ scaled.centered.T * scaled.factor
+        return [np.vstack([scaled.factor, scaled.mean, scaled.center, pulls])]
+
+
+@dataclass(frozen=True)
+class Dual:
+    """A solution. `eta` runs over the training and then the held-out samples."""
+
+    residual: Floats
+    gamma: Floats
+    eta: Floats
+    size: int
+
+
+def solve_duals(
+    cohort: Cohort, active: Active, penalties: Floats, dual: Dual, exact: bool = True
+) -> list[Dual]:
+    """The solutions on these active features, for each row (l1, l2) of `penalties` in turn."""
+    n, u, duals = cohort.size, np.vstack([cohort.u, cohort.held_out_u]), []
+    gram = active.gram[:, :n].copy()
+    gram[:n] += np.tril(gram[:n], -1).T
+    for l1, l2 in penalties:
+        offset = -l1 / l2 * active.signed_sum
+        residual, gamma = fit_kernel_ridge(
+            gram[:n] / l2, offset[:n], cohort.u, cohort.likelihood, dual.residual, dual.gamma, exact
+        )
+        dual = Dual(residual, gamma, u @ gamma + gram @ residual / l2 + offset, active.count)
+        duals.append(dual)
+    return duals
+
+
+def _freedom(cohort: Cohort, active: Active, l2: float) -> float:
+    root, n = np.sqrt(cohort.likelihood.m), cohort.size
+    return degrees_of_freedom(np.linalg.eigvalsh(active.gram[:n, :n] * np.outer(root, root)), l2)
+
+
+def dense_models(
+    label: str, cohort: Cohort, multipliers: Multipliers, alpha: float, wanted: Wanted
+) -> Steps[Models]:
+    likelihood, lambdas = cohort.likelihood, np.array(wanted.lambdas)
+    if wanted.coefficients and len(lambdas) * len(multipliers.cells) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"A path of {len(lambdas)} models that use nearly every feature is too large to keep; "
+            "raise --alpha, or lower --n-lambdas."
+        )
+    penalties = np.array([likelihood.penalties(alpha, lam) for lam in lambdas])
+    gamma = cohort.null_gamma
+    dual = Dual(likelihood.residual(cohort.u @ gamma), gamma, np.empty(0), 0)
+    if alpha == 0:
+        active = yield from _find_active(label, cohort, multipliers, dual.residual, 0.0)
+        duals = yield from task(solve_duals, cohort, active, penalties, dual, wanted.exact)
+    else:
+        duals = []
+        for l1, l2 in penalties:
+            duals.append(dual := (yield from _newton(label, cohort, multipliers, l1, l2, dual)))
+
+    coefficients = None
+    if wanted.coefficients:
+        kernel = Pulls(cohort.scaling, np.array([dual.residual for dual in duals]))
+        columns = np.hstack((yield from scan(f"{label}, a pass", kernel)))
+        w, pulls = multipliers.by_cell[multipliers.cells], columns[3:]
+        excess = np.maximum(np.abs(pulls) - penalties[:, :1] * np.sqrt(w), 0)
+        used = np.flatnonzero(excess.any(axis=0))
+        beta = (np.sign(pulls) * excess / (penalties[:, 1:] * w))[:, used]
+        unpenalized = np.array([dual.gamma for dual in duals]) @ cohort.unpenalized.transform.T
+        coefficients = Coefficients(used, Scale(*columns[:3, used]), beta, unpenalized)
+    freedom = []
+    if wanted.freedom:
+        for (l1, l2), dual in zip(penalties, duals, strict=True):
+            active = yield from _find_active(label, cohort, multipliers, dual.residual, l1)
+            freedom.append((yield from task(_freedom, cohort, active, l2)))
+    training, held_out = np.hsplit(np.array([dual.eta for dual in duals]), [cohort.size])
+    sizes, deviance = np.array([dual.size for dual in duals]), likelihood.deviance(training)
+    return Models(lambdas, sizes, deviance, np.array(freedom), held_out, coefficients)
+
+
+def _find_active(
+    label: str, cohort: Cohort, multipliers: Multipliers, residual: Floats, l1: float
+) -> Steps[Active]:
+    kernel = FindActive(cohort.scaling, cohort.held_out, multipliers.by_cell, residual, l1)
+    return (yield from scan(f"{label}, a pass", kernel, multipliers.cells))
+
+
+def _newton(
+    label: str, cohort: Cohort, multipliers: Multipliers, l1: float, l2: float, dual: Dual
+) -> Steps[Dual]:
+    accepted, lowest, trial = dual.residual, np.inf, dual.residual
+    for _ in range(MAX_PASSES):
+        active = yield from _find_active(label, cohort, multipliers, trial, l1)
+        objective = cohort.likelihood.conjugate(trial) + active.excess / (2 * l2)
+        if objective > lowest + 1e-12 * (cohort.likelihood.unit**2 + abs(lowest)):
+            trial = (trial + accepted) / 2
+            continue
+        accepted, lowest = trial, objective
+        (dual,) = yield from task(solve_duals, cohort, active, np.array([[l1, l2]]), dual)
+        trial = dual.residual
+        if np.abs(trial - accepted).max() <= 1e-9 * np.abs(trial).max():
+            return dual
+    raise FitError("The elastic net did not converge; use a larger --lambda or --alpha.")

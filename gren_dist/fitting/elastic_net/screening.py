@@ -1,0 +1,125 @@
+"""The pass that checks the optimality conditions for every feature, and fetches the violators."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers, Values
+from gren_dist.fitting.shortlist import Shortlist, pooled, score_to_beat
+from gren_dist.maths.elastic_net.sieve import Sieve, round_block
+from gren_dist.maths.scaling import Scaling
+from gren_dist.runtime.steps import Itemwise, Kernel, Piece, Steps, scan
+
+#: A matrix of this many values is read by many tasks, and each would send back its own best
+#: features. A pilot over one block in so many finds a floor that only a few lists' worth exceed.
+PILOT_VALUES = 2**26
+PILOT_STRIDE = 32
+PILOT_LISTS = 3
+
+
+@dataclass(frozen=True)
+class Screen(Kernel[list[Shortlist]]):
+    """The `limit` features that score highest above `floor`, leaving out the sorted `known`.
+
+    A score is the largest |xᵀr| / √w of the standardised x, over the folds and their paths of
+    residuals. Along the features come their cells.
+    """
+
+    sieve: Sieve
+    residuals: tuple[Floats, ...]
+    scalings: tuple[Scaling, ...]
+    w: Floats
+    known: Integers
+    floor: float
+    limit: int
+
+    @classmethod
+    def along(
+        cls,
+        residuals: Sequence[Floats],
+        scalings: Sequence[Scaling],
+        w: Floats,
+        known: Integers,
+        floor: float,
+        limit: int,
+    ) -> "Screen":
+        sieve = Sieve.along(residuals, scalings)
+        return cls(sieve, tuple(residuals), tuple(scalings), w, known, floor, limit)
+
+    def __call__(self, piece: Piece) -> list[Shortlist]:
+        return [self.above(self.floor, piece).best(self.limit)]
+
+    def add(self, total: list[Shortlist], piece: Piece) -> list[Shortlist]:
+        return self.merge(total, [self.above(score_to_beat(total, self.limit, self.floor), piece)])
+
+    def merge(self, first: list[Shortlist], second: list[Shortlist]) -> list[Shortlist]:
+        return pooled(first, second, self.limit)
+
+    def above(self, floor: float, piece: Piece) -> Shortlist:
+        """In the order of the piece."""
+        root = np.sqrt(self.w[piece.along[0]])
+        possible = np.ones((len(self.scalings), len(root)), bool)
+        if floor > 0:
+            possible = self.sieve(piece.shared(round_block, self.sieve.center)) > floor * root
+        first, last = np.searchsorted(self.known, [piece.start, piece.start + len(root)])
+        possible[:, self.known[first:last] - piece.start] = False
+
+        pulls = np.full(len(root), -np.inf)
+        for fold in np.flatnonzero(possible.any(axis=1)):
+            here = slice(None) if possible[fold].all() else np.flatnonzero(possible[fold])
+            pulls[here] = np.maximum(pulls[here], self._pulls(fold, piece.values[here]).max(axis=0))
+        scores = pulls / root
+        features = np.flatnonzero(scores > floor)
+        return Shortlist(piece.start + features, scores[features], piece.values[features])
+
+    def first_violation(self, found: Shortlist, margin: float) -> int:
+        """How many residuals at the start of the paths let no score exceed 1 by this margin.
+
+        `found` is this screen's result, with all multipliers 1.
+        """
+        violators = found.values[found.scores > 1 + margin]
+        if len(violators) == self.limit:
+            return 0
+        violated = np.zeros(len(self.residuals[0]), bool)
+        for fold in range(len(self.scalings) * bool(len(violators))):
+            violated |= (self._pulls(fold, violators) > 1 + margin).any(axis=1)
+        return int(np.append(violated, True).argmax())
+
+    def _pulls(self, fold: int | np.intp, values: Values) -> Floats:
+        """|xᵀr| as residuals × features, and −∞ for a feature that is constant in this fold."""
+        scaled = self.scalings[fold](values)
+        pulls = np.abs(self.residuals[fold] @ scaled.centered.T) * scaled.factor
+        pulls[:, scaled.factor == 0] = -np.inf
+        return np.asarray(pulls)
+
+
+@dataclass(frozen=True)
+class Pilot(Itemwise):
+    """Each feature's score in a screen, or its floor if that is more."""
+
+    screen: Screen
+
+    def __call__(self, piece: Piece) -> list[Floats]:
+        found = self.screen.above(self.screen.floor, piece)
+        scores = np.full(len(piece.values), self.screen.floor)
+        scores[found.features - piece.start] = found.scores
+        return [scores]
+
+
+def run_screen(label: str, screen: Screen, cells: Integers) -> Steps[Shortlist]:
+    """The pilot changes only how much travels: if its floor was too high, the pass is repeated."""
+    limit, floor = screen.limit, screen.floor
+    if is_piloted(len(screen.scalings[0].rows), len(cells), limit):
+        scores = np.hstack((yield from scan(label, Pilot(screen), cells, stride=PILOT_STRIDE)))
+        rank = min(PILOT_LISTS * limit * len(scores) // len(cells) + 10, len(scores))
+        # A little below that score, so as not to pass between its copies.
+        floor = max(floor, float(np.partition(scores, -rank)[-rank]) * (1 - 1e-6))
+    parts = yield from scan(label, replace(screen, floor=floor), cells)
+    if floor > max(screen.floor, 0) and sum(map(len, parts)) < limit:
+        parts = yield from scan(label, screen, cells)
+    return Shortlist.joined(parts).best(limit)
+
+
+def is_piloted(n_samples: int, n_features: int, limit: int) -> bool:
+    return n_samples * n_features >= PILOT_VALUES and 4 * PILOT_LISTS * limit <= n_features

@@ -1,0 +1,170 @@
+"""The elastic net out of core: solve on a working set, check every feature, add the violators."""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from gren_dist.arrays import Flags, Floats, Integers
+from gren_dist.fitting.elastic_net.dense import dense_models
+from gren_dist.fitting.elastic_net.models import Coefficients, Models
+from gren_dist.fitting.elastic_net.screening import run_screen
+from gren_dist.fitting.elastic_net.working_set import (
+    EXACT_MARGIN,
+    ROUGH_MARGIN,
+    WorkingSet,
+    most_members,
+)
+from gren_dist.fitting.grouping import Multipliers
+from gren_dist.fitting.samples import Cohort
+from gren_dist.fitting.settings import Method, Wanted
+from gren_dist.fitting.shortlist import Shortlist
+from gren_dist.maths.elastic_net.newton import FINEST, Problem, Solution
+from gren_dist.maths.elastic_net.path import exact_path, later_copies, rough_path, search_sizes
+from gren_dist.runtime.steps import Steps, task
+
+#: Features this close to entering join the working set too, which saves a round or two.
+NEAR = 0.9
+LABEL = "Elastic net"
+
+
+@dataclass(frozen=True)
+class Start:
+    """Solutions to go on from, as the solver sees them. `beta` is solutions × `features`."""
+
+    lambdas: Floats
+    gamma: Floats
+    features: Integers
+    beta: Floats
+
+    def take(self, which: slice | Integers) -> "Start":
+        return Start(self.lambdas[which], self.gamma[which], self.features, self.beta[which])
+
+    def then(self, later: "Start") -> "Start":
+        """These solutions as far as they come before the later ones, and then those."""
+        early = self.take(np.flatnonzero(self.lambdas > later.lambdas[0]))
+        features, cut = np.union1d(early.features, later.features), len(early.lambdas)
+        beta = np.zeros((cut + len(later.lambdas), len(features)))
+        beta[:cut, np.searchsorted(features, early.features)] = early.beta
+        beta[cut:, np.searchsorted(features, later.features)] = later.beta
+        used = beta.any(axis=0)
+        lambdas, gamma = (
+            np.append(early.lambdas, later.lambdas),
+            np.vstack([early.gamma, later.gamma]),
+        )
+        return Start(lambdas, gamma, features[used], beta[:, used])
+
+    def on(self, members: Shortlist) -> list[Solution]:
+        """On a working set that has these features and any others."""
+        order = np.argsort(members.features)
+        beta = np.zeros((len(self.beta), len(members)))
+        beta[:, order[np.searchsorted(members.features, self.features, sorter=order)]] = self.beta
+        return list(map(Solution, self.lambdas.tolist(), self.gamma, beta))
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Models on a working set, and the residuals over Nλα of every solution that they rest on.
+
+    `needed` marks the members that any of those solutions uses, and `scores` are the members' at
+    the last. A complete working set is never screened, and has neither residuals nor scores.
+    """
+
+    models: Models
+    start: Start
+    needed: Flags
+    residuals: Floats
+    scores: Floats
+
+
+def elastic_net(
+    cohort: Cohort, multipliers: Multipliers, method: Method, wanted: Wanted, label: str = LABEL
+) -> Steps[Models]:
+    n, p = cohort.size, len(multipliers.cells)
+    if method.alpha == 0 and p > n:
+        return (yield from dense_models(label, cohort, multipliers, method.alpha, wanted))
+    batch = max(2 * n, 2 * max(wanted.sizes, default=0), 64)
+    size = p if p <= 2 * batch else batch
+    held = yield from WorkingSet.start(label, cohort, multipliers, size, batch, most_members(n))
+
+    # A long path is made exact only when nearly all its features are there.
+    rough = len(wanted.lambdas) > 1 and not held.complete
+    plan, start = Wanted(wanted.lambdas, exact=False) if rough else wanted, None
+    for number in count(1):
+        arguments = (held.members, held.w, held.complete, method, cohort, plan, start)
+        solved = yield from task(solve_working_set, *arguments)
+        if held.complete:
+            break
+        screen = held.screen([cohort], [solved.residuals], NEAR)
+        found = yield from run_screen(f"{label}, screen {number}", screen, multipliers.cells)
+        margin = EXACT_MARGIN if plan.exact else ROUGH_MARGIN
+        violators, start = np.count_nonzero(found.scores > 1 + margin), solved.start
+        if plan is wanted and not violators:
+            break
+        if violators < held.batch / 4:
+            plan = wanted
+        if not held.admit(found, solved.needed) and not wanted.sizes:
+            return (yield from dense_models(label, cohort, multipliers, method.alpha, wanted))
+    return solved.models
+
+
+def solve_working_set(
+    members: Shortlist,
+    w: Floats,
+    complete: bool,
+    method: Method,
+    cohort: Cohort,
+    wanted: Wanted,
+    start: Start | None,
+) -> Solved:
+    """The models that are wanted, as if there were no other features than the members."""
+    root, likelihood = np.sqrt(w), cohort.likelihood
+    precise = wanted.exact or method.solver == "glmnet"
+    scale, x = cohort.scaling.columns(members.values, root, np.float64 if precise else np.float32)
+    if method.alpha == 1 and len(x):
+        x[later_copies(x, members.features)] = 0
+    # Features that are not centred can be nearly parallel, and descent then gains little a sweep.
+    tolerance = wanted.tolerance if cohort.scaling.center else FINEST
+    problem = Problem(
+        x, cohort.u, cohort.null_gamma, likelihood, method.alpha, method.solver, tolerance
+    )
+    solutions: list[Solution] = []
+    others: list[Solution] = []
+    if wanted.lambdas:
+        follow = exact_path if wanted.exact else rough_path
+        solutions += follow(problem, np.array(wanted.lambdas), start.on(members) if start else ())
+    if wanted.sizes:
+        chosen, others = search_sizes(problem, wanted.sizes)
+        solutions += chosen
+
+    everything = solutions + others
+    lambdas = np.array([solution.lam for solution in everything])
+    beta = np.array([solution.beta for solution in everything])
+    gamma = np.array([solution.gamma for solution in everything])
+    needed = np.count_nonzero(beta, axis=0) > 0
+    start = Start(lambdas, gamma, members.features[needed], beta[:, needed])
+    if wanted.exact or not complete:
+        eta = gamma @ cohort.u.T + start.beta.astype(x.dtype) @ x[needed]
+    residuals, scores = np.empty((0, cohort.size)), np.empty(0)
+    if not complete:
+        falling = np.argsort(-lambdas, kind="stable")
+        l1 = lambdas[falling] * likelihood.penalties(method.alpha, 1.0)[0]
+        residuals = likelihood.residual(eta[falling]) / l1[:, None]
+        scores = np.abs(x @ residuals[-1].astype(x.dtype), dtype=np.float64)
+
+    shown = slice(len(solutions))
+    used = np.flatnonzero(beta[shown].any(axis=0))
+    used = used[np.argsort(members.features[used])]
+    beta, gamma, scale = beta[shown, used] / root[used], gamma[shown], scale.take(used)
+    held_out = gamma @ cohort.held_out_u.T
+    held_out += beta @ scale.apply(members.values[np.ix_(used, cohort.held_out)])
+    models = Models(
+        lambdas[shown],
+        np.count_nonzero(beta, axis=1),
+        likelihood.deviance(eta[shown]) if wanted.exact else np.empty(0),
+        np.array([problem.freedom(solution) for solution in solutions if wanted.freedom]),
+        held_out,
+        Coefficients(members.features[used], scale, beta, gamma @ cohort.unpenalized.transform.T),
+    )
+    models = models if wanted.coefficients else replace(models, coefficients=None)
+    return Solved(models, start.take(slice(len(wanted.lambdas))), needed, residuals, scores)

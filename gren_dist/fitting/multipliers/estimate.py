@@ -1,0 +1,176 @@
+"""Empirical variational Bayes for the multipliers, by whichever route suits the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from gren_dist.arrays import Floats
+from gren_dist.errors import InputError
+from gren_dist.fitting.grouping import Grouping
+from gren_dist.fitting.multipliers.cell_grams import few_pass
+from gren_dist.fitting.multipliers.joint import joint, remembered_steps
+from gren_dist.fitting.multipliers.moments import (
+    FeaturePosterior,
+    FeatureSpace,
+    SampleSpace,
+    feature_scale,
+)
+from gren_dist.fitting.multipliers.variational import STAGE, FixedPoint, Grams, Pass, Setup
+from gren_dist.fitting.samples import Cohort
+from gren_dist.fitting.settings import Method
+from gren_dist.maths.feature_space import Normal
+from gren_dist.maths.multipliers.design import Design, Term
+from gren_dist.maths.multipliers.prior import Prior
+from gren_dist.maths.multipliers.shrinkage import group_profiles, highest_peaks, likeliest_spread
+from gren_dist.maths.sample_space import Woodbury
+from gren_dist.maths.scaling import Scale
+from gren_dist.runtime.steps import Footprint, Steps, reached, scan, solve
+
+Route = Literal["cell_grams", "one_gram", "feature_space"]
+#: Finds the fixed point, counting on from the passes that were already made.
+Iteration = Callable[[Setup, int], Steps[FixedPoint]]
+
+SHRINKAGE_ROUNDS = 5
+
+#: The cells' Gram matrices may always take this much, and more where there is room.
+GRAM_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The multipliers: the groups' logarithms, and the cells' products with the fixed ones.
+
+    `sizes` counts each group's features that vary. `ambiguous` says that the partitions overlap
+    so far that only products are determined. `excess_variance` is the variance that the prior of
+    the given λ implies for the linear predictor, as a multiple of the most that is plausible.
+    `shrinkage` is the standard deviation of each partition's prior on its log multipliers.
+    """
+
+    logs: Floats
+    by_cell: Floats
+    sizes: Floats
+    n_varying: int
+    ambiguous: bool
+    excess_variance: float
+    shrinkage: Floats
+    trace: tuple[Pass, ...]
+    passes: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class FeaturePosteriors:
+    """The variational posterior on the standardised scale, and what its covariances need."""
+
+    mean: Floats
+    variance: Floats
+    precision: Floats
+    scale: Scale
+    system: Woodbury | Normal
+
+
+def choose_route(n_samples: int, n_features: int, n_cells: int, room: int = 0) -> Route:
+    """`room` is the bytes that the machines have for the cells' Gram matrices."""
+    if n_features < n_samples:
+        return "feature_space"
+    # Weighing a cell's Gram matrix in the solve costs as much as 15 features do in a pass.
+    affordable = 8 * n_cells * n_samples**2 <= max(GRAM_BYTES, room) and 15 * n_cells <= n_features
+    return "cell_grams" if affordable or n_cells <= 4 else "one_gram"
+
+
+def multiplier_footprint(n_samples: int, n_features: int, n_cells: int, room: int = 0) -> Footprint:
+    """Gram matrices, in a pass those that wait to be summed too, and a few numbers a feature."""
+    square = 8 * min(n_samples, n_features) ** 2
+    if choose_route(n_samples, n_features, n_cells, room) == "cell_grams":
+        return Footprint((4 * n_cells + 8) * square + 64 * n_features, (4 * n_cells + 2) * square)
+    vectors = 2 * remembered_steps(n_features) + 20
+    return Footprint(12 * square + 8 * vectors * n_features, 8 * square)
+
+
+def estimate_multipliers(
+    cohort: Cohort, grouping: Grouping, method: Method, lam: float, room: int = 0
+) -> Steps[tuple[Estimate, FixedPoint]]:
+    # Asked as a request, so that a fit that is resumed with other memory keeps its route.
+    route = yield from solve(choose_route, cohort.size, len(grouping.cells), grouping.n_cells, room)
+    n_grams = grouping.n_cells if route == "cell_grams" else 0
+    kernel = Grams(cohort.scaling, grouping.n_cells, n_grams)
+    yield from reached(STAGE, 0)
+    totals = yield from scan(f"{STAGE}, pass 1", kernel, grouping.cells)
+    if not totals.sizes.any():
+        raise InputError("Every feature is constant in the training samples; check the data.")
+    iterate: Iteration
+    if route == "cell_grams":
+        iterate, passes = partial(few_pass, totals.grams), 1
+    elif route == "one_gram":
+        iterate, passes = partial(joint, SampleSpace), 1
+    else:
+        scale = yield from feature_scale(cohort)
+        iterate, passes = partial(joint, partial(FeatureSpace, scale=scale)), 2
+
+    prior = Prior.matching(cohort.likelihood, method.alpha, lam)
+    cap = cohort.likelihood.variance_cap / totals.variance.sum()
+    excess_variance = prior.initial_spread**2 / cap
+    prior = prior.capped(cap) if method.cap_prior else prior
+    design = Design(grouping.terms, totals.sizes, grouping.fixed.by_cell)
+    variance = totals.variance.sum() * prior.initial_spread**2
+    setup = Setup(cohort, grouping.cells, design, prior, method, grouping.start, variance)
+
+    if method.start_from_ridge and prior.l1 > 0:
+        ridge = yield from iterate(
+            replace(setup, prior=Prior(0.0, prior.initial_spread**-2)), passes
+        )
+        setup, passes = replace(setup, start=ridge.trace[-1].logs), ridge.passes
+    shrinkage = np.full(len(design.terms), np.inf)
+    if method.shrink and design.terms:
+        shrinkage, start, passes = yield from _prepare_shrinkage(setup, iterate, passes)
+        setup, design = replace(setup, start=start), design.shrunken(shrinkage)
+
+    end = yield from iterate(replace(setup, design=design), passes)
+    yield from reached(STAGE, 1)
+    trace = tuple(replace(step, logs=design.canonical(step.logs)) for step in end.trace)
+    estimate = Estimate(
+        trace[-1].logs,
+        design.cell_multipliers(trace[-1].logs),
+        design.group_sizes,
+        int(design.sizes.sum()),
+        design.ambiguous,
+        float(excess_variance),
+        shrinkage,
+        trace,
+        end.passes,
+        end.converged,
+    )
+    return estimate, end
+
+
+def _prepare_shrinkage(
+    setup: Setup, iterate: Iteration, passes: int
+) -> Steps[tuple[Floats, Floats, int]]:
+    """The priors' standard deviations and a start, from rough fits in which every group is free."""
+    free = replace(setup.design, terms=tuple(Term(term.membership) for term in setup.design.terms))
+    rough, given = replace(setup, method=replace(setup.method, tolerance=1e-2)), setup.method.shrink
+    spreads = np.full(len(free.terms), float(given))
+    for _ in range(SHRINKAGE_ROUNDS):
+        design, before = free.shrunken(spreads), spreads
+        end = yield from iterate(replace(rough, design=design), passes)
+        profiles = group_profiles(design, end.trace[-1].logs, end.freedom, setup.cohort.size)
+        if given is True:
+            spreads = likeliest_spread(design, profiles)
+        rough = replace(rough, start=highest_peaks(free.shrunken(spreads), profiles))
+        passes = end.passes
+        if np.allclose(spreads, before, rtol=0.1):
+            break
+    return spreads, rough.start, passes
+
+
+def feature_posteriors(cohort: Cohort, end: FixedPoint) -> Steps[FeaturePosteriors]:
+    scale, system = (yield from feature_scale(cohort)), end.posterior
+    if isinstance(system, Normal):
+        mean, variance = system.mean[cohort.u.shape[1] :], system.variance[cohort.u.shape[1] :]
+    else:
+        kernel = FeaturePosterior(cohort.scaling, system)
+        mean, variance = np.hstack((yield from scan("Posterior", kernel, end.precision)))
+    return FeaturePosteriors(mean, variance, end.precision, scale, system)

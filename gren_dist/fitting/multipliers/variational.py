@@ -1,0 +1,115 @@
+"""What the two ways of estimating the multipliers have in common."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gren_dist.arrays import Flags, Floats, Integers
+from gren_dist.fitting.samples import Cohort
+from gren_dist.fitting.settings import Method
+from gren_dist.maths.feature_space import Normal
+from gren_dist.maths.linalg import pack_lower
+from gren_dist.maths.multipliers.design import Design
+from gren_dist.maths.multipliers.prior import Prior
+from gren_dist.maths.sample_space import Woodbury, add_grams
+from gren_dist.maths.scaling import Scaling
+from gren_dist.runtime.steps import Kernel, Piece
+
+STAGE = "Multipliers"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What stays the same from pass to pass.
+
+    `start` holds the groups' first log multipliers, and `variance` is the prior's for η.
+    """
+
+    cohort: Cohort
+    cells: Integers
+    design: Design
+    prior: Prior
+    method: Method
+    start: Floats
+    variance: float
+
+    def initial_state(self) -> Floats:
+        return self.cohort.likelihood.initial_state(self.variance)
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The evidence lower bound and the groups' log multipliers after so many passes."""
+
+    number: int
+    bound: float
+    logs: Floats
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """Where the iteration ended: each feature's prior precision, and the Gaussian posterior.
+
+    `freedom` holds the degrees of freedom that each cell takes.
+    """
+
+    trace: tuple[Pass, ...]
+    passes: int
+    converged: bool
+    precision: Floats
+    posterior: Woodbury | Normal
+    freedom: Floats
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Packed Gram matrices, and for each cell its features that vary and their summed variance."""
+
+    grams: Floats
+    sizes: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class Grams(Kernel[Totals]):
+    """The Gram matrix of each cell if `n_grams` is the number of cells, of all if 1, or none if 0.
+
+    Along the features come their cells and, optionally, precisions to divide by.
+    """
+
+    scaling: Scaling
+    n_cells: int
+    n_grams: int
+
+    def __call__(self, piece: Piece) -> Totals:
+        n = len(self.scaling.rows)
+        nothing = Totals(np.zeros((self.n_grams, n, n)), *np.zeros((2, self.n_cells)))
+        return self.add(nothing, piece)
+
+    def add(self, total: Totals, piece: Piece) -> Totals:
+        (cells, *precision), scaled = piece.along, self.scaling(piece.values)
+        total.sizes[:] += sum_by_cell(cells, scaled.factor > 0, self.n_cells)
+        total.variance[:] += sum_by_cell(cells, (scaled.sd * scaled.factor) ** 2, self.n_cells)
+        if self.n_grams:
+            weights = scaled.factor**2 / (precision[0] if precision else 1)
+            add_grams(total.grams, scaled.centered, weights, cells * (self.n_grams > 1))
+        return total
+
+    def finish(self, total: Totals) -> Totals:
+        return replace(total, grams=pack_lower(total.grams))
+
+    def merge(self, first: Totals, second: Totals) -> Totals:
+        return Totals(
+            first.grams + second.grams, first.sizes + second.sizes, first.variance + second.variance
+        )
+
+
+def share_done(first: float, distance: float, tolerance: float) -> float:
+    """How far an iteration has come, if its distance to the fixed point falls geometrically."""
+    # The passes that gave the first distance count as a factor of 30.
+    whole = np.log(30 * max(first / tolerance, 1))
+    return float(np.clip(1 - np.log(max(distance / tolerance, 1)) / whole, 0, 1))
+
+
+def sum_by_cell(cells: Integers, values: Floats | Flags, n_cells: int) -> Floats:
+    return np.asarray(np.bincount(cells, values, n_cells), dtype=np.float64)

@@ -1,0 +1,395 @@
+"""Compiled coordinate descent along a path of the elastic net, on features that are in memory.
+
+At each λ the loss is replaced by a parabola in η, descent minimises that with the penalty, and the
+parabola is laid again until nothing moves: the proximal Newton method. The columns are in single
+precision, which halves what a sweep reads. The coefficients, η and the loss are in double.
+
+The solver sees the outcome only through a likelihood's `derivatives`, which is given all samples at
+once. So weights, offsets and risk sets are that function's business. The penalty is in `_sweep`,
+`_penalty` and the test for entering.
+
+Columns are numbered with the unpenalised ones first, and all are stored as rows.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+
+from gren_dist.arrays import Flags, Floats, Integers, Singles
+from gren_dist.compiler import compiled, inner, reads, writes
+
+Derivatives = Callable[[Floats, Floats, Singles, Singles], float]
+
+#: A parabola is left sooner, once its sweeps gain this share of what its first one did.
+INNER_SHARE = 1e-4
+#: Anderson's extrapolation follows every so many sweeps.
+DEPTH = 5
+#: A feature that pulled this share of the L1 penalty at the last check is watched.
+WATCHED = 0.9
+#: For each λ. Beyond this the solver gives up, and leaves the rest to Newton's method.
+MAX_SWEEPS = 20_000
+
+
+class Columns(NamedTuple):
+    """U and X, as columns × samples."""
+
+    unpenalized: Singles
+    penalized: Singles
+
+
+class Expansion(NamedTuple):
+    """The loss around some coefficients: their η, and minus its slope and its curvature there.
+
+    `weighted` is room for the columns of a parabola.
+    """
+
+    eta: Floats
+    residual: Singles
+    curvature: Singles
+    weighted: Singles
+
+
+@inner
+def _column(columns: Columns, j: int) -> Singles:
+    n_free = len(columns.unpenalized)
+    column: Singles = columns.unpenalized[j] if j < n_free else columns.penalized[j - n_free]
+    return column
+
+
+@inner
+def _dot(first: Singles, second: Singles) -> float:
+    total = np.float32(0)
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return float(total)
+
+
+@inner
+def _move(change: Singles, step: float, column: Singles) -> None:
+    single = np.float32(step)
+    for i in range(len(change)):
+        change[i] += single * column[i]
+
+
+@inner
+def _penalty(coefficient: float, l1: float, l2: float) -> float:
+    return l1 * abs(coefficient) + l2 * coefficient * coefficient / 2
+
+
+@inner
+def _expand(
+    derivatives: Derivatives,
+    outcome: Floats,
+    columns: Columns,
+    beta: Floats,
+    l1: float,
+    l2: float,
+    at: Expansion,
+) -> tuple[float, float]:
+    """Fill `at` for these coefficients, and return the loss and the objective."""
+    eta, penalty = at.eta, 0.0
+    for i in range(len(eta)):
+        eta[i] = 0.0
+    for j in range(len(beta)):
+        coefficient = beta[j]
+        if coefficient != 0:
+            column = _column(columns, j)
+            for i in range(len(eta)):
+                eta[i] += coefficient * column[i]
+            if j >= len(columns.unpenalized):
+                penalty += _penalty(coefficient, l1, l2)
+    loss = derivatives(outcome, eta, at.residual, at.curvature)
+    return loss, loss + penalty
+
+
+class Parabola(NamedTuple):
+    """The loss near `origin` in the columns that may move, with their penalties.
+
+    For each of them, `weighted` is x · √curvature, `slope` is xᵀr and `bend` is ‖weighted‖².
+    """
+
+    moving: Integers
+    origin: Floats
+    slope: Floats
+    bend: Floats
+    l1: Floats
+    l2: Floats
+    weighted: Singles
+
+
+@inner
+def _lay_parabola(
+    columns: Columns, beta: Floats, watched: Flags, l1: float, l2: float, at: Expansion, seed: int
+) -> Parabola:
+    """The columns come in a shuffled order: descent crawls where neighbours are correlated."""
+    moving, k = np.empty(len(beta), np.intp), 0
+    for j in range(len(beta)):
+        if (
+            j < len(columns.unpenalized)
+            or beta[j] != 0
+            or (watched[j] and abs(_dot(_column(columns, j), at.residual)) > l1)
+        ):
+            seed = (seed * 48271) % 2147483647
+            place = seed % (k + 1)
+            moving[k] = moving[place]
+            moving[place] = j
+            k += 1
+    parabola = Parabola(
+        moving[:k], np.empty(k), np.empty(k), np.empty(k), np.empty(k), np.empty(k), at.weighted
+    )
+    root, residual = np.empty(len(at.eta), np.float32), at.residual
+    for i in range(len(root)):
+        root[i] = np.sqrt(at.curvature[i])
+    for a in range(k):
+        column, weighted = _column(columns, moving[a]), at.weighted[a]
+        slope = bend = np.float32(0)
+        for i in range(len(column)):
+            weighted[i] = column[i] * root[i]
+            slope += column[i] * residual[i]
+            bend += weighted[i] * weighted[i]
+        penalized = moving[a] >= len(columns.unpenalized)
+        parabola.origin[a], parabola.slope[a], parabola.bend[a] = beta[moving[a]], slope, bend
+        parabola.l1[a], parabola.l2[a] = l1 * penalized, l2 * penalized
+    return parabola
+
+
+@inner
+def _sweep(parabola: Parabola, point: Floats, change: Singles) -> float:
+    """Minimise in each coordinate in turn, and return a lower limit on the gain.
+
+    `change` is √curvature times the change in η since the origin.
+    """
+    gain = 0.0
+    for a in range(len(point)):
+        column, bend = parabola.weighted[a], parabola.bend[a] + parabola.l2[a]
+        pull = parabola.slope[a] - _dot(column, change) + parabola.bend[a] * point[a]
+        excess = abs(pull) - parabola.l1[a]
+        best = np.copysign(excess, pull) / bend if excess > 0 else 0.0
+        step, point[a] = best - point[a], best
+        if step != 0:
+            gain += step * step * bend / 2
+            _move(change, step, column)
+    return gain
+
+
+@inner
+def _height(parabola: Parabola, point: Floats, change: Singles) -> float:
+    total = 0.0
+    for a in range(len(point)):
+        total += _penalty(point[a], parabola.l1[a], parabola.l2[a])
+        total -= parabola.slope[a] * (point[a] - parabola.origin[a])
+    for i in range(len(change)):
+        total += np.float64(change[i]) * change[i] / 2
+    return total
+
+
+@inner
+def _anderson_weights(points: Floats) -> Floats:
+    """The mix of the later points, summing to 1, whose mix of the steps to them is shortest."""
+    system, weights = np.empty((DEPTH, DEPTH)), np.empty(DEPTH)
+    for a in range(DEPTH):
+        for b in range(DEPTH):
+            total = 0.0
+            for j in range(points.shape[1]):
+                total += (points[a + 1, j] - points[a, j]) * (points[b + 1, j] - points[b, j])
+            system[a, b] = total * (1 + 1e-9 * (a == b))
+        weights[a] = 1.0
+    # Gauss-Jordan elimination. Calling LAPACK for this would double the time to compile.
+    for a in range(DEPTH):
+        for b in range(DEPTH):
+            if a != b:
+                factor = system[b, a] / system[a, a]
+                weights[b] -= factor * weights[a]
+                for c in range(DEPTH):
+                    system[b, c] -= factor * system[a, c]
+    total = 0.0
+    for a in range(DEPTH):
+        weights[a] /= system[a, a]
+        total += weights[a]
+    for a in range(DEPTH):
+        weights[a] /= total
+    return weights
+
+
+@inner
+def _extrapolate(parabola: Parabola, points: Floats, changes: Singles) -> None:
+    """Put the mix of the last sweeps in row 0, or else the last sweep if that is lower."""
+    weights, point, change = _anderson_weights(points), points[0], changes[0]
+    _copy(points[DEPTH], changes[DEPTH], point, change)
+    for a in range(1, DEPTH):
+        weight = weights[a - 1]
+        for j in range(len(point)):
+            point[j] += weight * (points[a, j] - points[DEPTH, j])
+        for i in range(len(change)):
+            change[i] += np.float32(weight) * (changes[a, i] - changes[DEPTH, i])
+    for j in range(len(point)):
+        if point[j] != 0 and point[j] * points[DEPTH, j] <= 0 and parabola.l1[j] > 0:
+            _move(change, -point[j], parabola.weighted[j])
+            point[j] = 0.0
+    if not _height(parabola, point, change) < _height(parabola, points[DEPTH], changes[DEPTH]):
+        _copy(points[DEPTH], changes[DEPTH], point, change)
+
+
+@inner
+def _copy(point: Floats, change: Singles, to_point: Floats, to_change: Singles) -> None:
+    for j in range(len(point)):
+        to_point[j] = point[j]
+    for i in range(len(change)):
+        to_change[i] = change[i]
+
+
+@inner
+def _minimize(parabola: Parabola, beta: Floats, enough: float, budget: int) -> int:
+    """Move `beta` to the parabola's lowest point and count the sweeps: none if it is there."""
+    points = np.empty((DEPTH + 1, len(parabola.moving)))
+    changes = np.empty((DEPTH + 1, parabola.weighted.shape[1]), np.float32)
+    for a in range(points.shape[1]):
+        points[0, a] = parabola.origin[a]
+    for i in range(changes.shape[1]):
+        changes[0, i] = 0
+    row = 0
+    for sweeps in range(budget):
+        if row == DEPTH:
+            _extrapolate(parabola, points, changes)
+        row = row % DEPTH + 1
+        _copy(points[row - 1], changes[row - 1], points[row], changes[row])
+        gain = _sweep(parabola, points[row], changes[row])
+        if gain <= enough:
+            break
+        if sweeps == 0:
+            enough = max(enough, INNER_SHARE * gain)
+    else:
+        return budget
+    for a in range(points.shape[1] * (sweeps > 0)):
+        beta[parabola.moving[a]] = points[row, a]
+    return sweeps
+
+
+@inner
+def _solve(
+    derivatives: Derivatives,
+    outcome: Floats,
+    columns: Columns,
+    l1: float,
+    l2: float,
+    tolerance: float,
+    beta: Floats,
+    pulls: Floats,
+    at: Expansion,
+) -> bool:
+    """Take `beta` to the solution at one λ, and say whether it got there.
+
+    `pulls` holds each column's |xᵀr| at the last solution, and then at this one.
+    """
+    watched, budget = np.empty(len(beta), np.bool_), MAX_SWEEPS
+    for j in range(len(beta)):
+        watched[j] = pulls[j] >= WATCHED * l1
+    loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
+    while budget > 0 and np.isfinite(objective):
+        parabola = _lay_parabola(columns, beta, watched, l1, l2, at, budget)
+        for bend in parabola.bend:
+            if not np.isfinite(bend):
+                return False
+        # A model that nearly interpolates needs more care, but only as much as rounding allows.
+        enough = tolerance * max(loss, objective / 50)
+        sweeps = _minimize(parabola, beta, enough, budget)
+        budget -= sweeps + 1
+        if sweeps:
+            before = objective
+            for _ in range(30):
+                loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
+                if objective <= before * (1 + 1e-9):
+                    break
+                for a in range(len(parabola.moving)):
+                    j = parabola.moving[a]
+                    beta[j] = (beta[j] + parabola.origin[a]) / 2
+            continue
+        missed = False
+        for j in range(len(beta)):
+            if beta[j] != 0:
+                pulls[j] = l1
+                continue
+            pulls[j] = abs(_dot(_column(columns, j), at.residual))
+            missed |= pulls[j] > l1 and not watched[j]
+            watched[j] |= pulls[j] >= WATCHED * l1
+        if not missed:
+            return True
+    return False
+
+
+_DERIVATIVES = types.float64(
+    reads(types.float64, 2), writes(types.float64), writes(types.float32), writes(types.float32)
+)
+
+
+@cache
+def compile_derivatives(derivatives: Derivatives) -> Derivatives:
+    """A likelihood's function, in the form that `follow_path` takes."""
+    return compiled(_DERIVATIVES)(derivatives)
+
+
+@compiled(
+    types.intp(
+        types.FunctionType(_DERIVATIVES),
+        reads(types.float64, 2),
+        reads(types.float32, 2),
+        reads(types.float32, 2),
+        reads(types.float64, 2),
+        types.float64,
+        types.intp,
+        types.intp,
+        writes(types.float64, 2),
+    )
+)
+def follow_path(
+    derivatives: Derivatives,
+    outcome: Floats,
+    unpenalized: Singles,
+    penalized: Singles,
+    steps: Floats,
+    tolerance: float,
+    n_starts: int,
+    max_size: int,
+    path: Floats,
+) -> int:
+    """Solve for each row (λ, l1, l2) of `steps` in turn, and count the solutions.
+
+    They go into the rows of `path`, of which the first `n_starts` hold earlier solutions to start
+    from. The path ends early after the first solution with more than `max_size` features, or
+    before one that is not found. A solution is found when a sweep lowers the objective by less
+    than the share `tolerance` of the loss.
+    """
+    columns, n_free = Columns(unpenalized, penalized), len(unpenalized)
+    n_columns, n = path.shape[1], penalized.shape[1]
+    room = np.empty((n_columns, n), np.float32)
+    at = Expansion(np.empty(n), np.empty(n, np.float32), np.empty(n, np.float32), room)
+    earlier, pulls = np.empty(n_columns), np.empty(n_columns)
+    for j in range(n_columns):
+        earlier[j], pulls[j] = path[0, j], 0.0
+    for row in range(len(steps)):
+        beta, stride = path[row], 0.0
+        if row > 1:
+            stride = np.log(steps[row, 0] / steps[row - 1, 0])
+            stride = min(stride / np.log(steps[row - 1, 0] / steps[row - 2, 0]), 2.0)
+        # Go on from the last solution as the earlier path did, or else in a straight line.
+        for j in range(n_columns * (row > 0)):
+            last = path[row - 1, j]
+            if row < n_starts:
+                step = beta[j] - earlier[j] if last != 0 or earlier[j] == 0 else 0.0
+                earlier[j] = beta[j]
+            else:
+                step = stride * (last - path[row - 2, j]) if stride > 0 and last != 0 else 0.0
+            beta[j] = last + step if j < n_free or (last + step) * last >= 0 else 0.0
+
+        l1, l2 = steps[row, 1], steps[row, 2]
+        if not _solve(derivatives, outcome, columns, l1, l2, tolerance, beta, pulls, at):
+            return row
+        size = 0
+        for j in range(n_free, n_columns):
+            size += beta[j] != 0
+        if size > max_size:
+            return row + 1
+    return len(steps)

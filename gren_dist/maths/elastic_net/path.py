@@ -1,0 +1,148 @@
+"""Sequences of elastic net solutions on features that are in memory."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gren_dist.arrays import Flags, Floats, Integers, Values
+from gren_dist.maths.elastic_net.glmnet import glmnet_path
+from gren_dist.maths.elastic_net.newton import Problem, Solution, polish
+
+#: In log λ.
+LONGEST_JUMP = 0.4
+#: A search for a model size walks down from the largest λ by these factors.
+SIZE_GRID = 0.8 ** np.arange(43)
+
+
+def lambda_grid(pull: float, alpha: float, shape: tuple[int, int], count: int) -> Floats:
+    """The λ to try, given the largest |xᵀr|/N of the model without features.
+
+    From α = 0.05 up this is glmnet's grid. Below that its top would run away to infinity, so the
+    grid spans from where ridge has shrunk everything to nothing down to the end for α = 0.05.
+    """
+    n_samples, n_features = shape
+    pull = max(pull, 1e-10)
+    top = pull / max(alpha, min(0.05, 0.03 / n_features))
+    bottom = pull / max(alpha, 0.05) * (1e-2 if n_samples < n_features else 1e-4)
+    return np.geomspace(top, bottom, count)
+
+
+def empty_model(problem: Problem) -> Solution:
+    """The solution without features, at the smallest λ that gives it. Needs α > 0."""
+    gamma, likelihood = problem.null_gamma, problem.likelihood
+    residual = likelihood.residual(problem.u @ gamma).astype(problem.x.dtype)
+    pull = float(np.abs(problem.x @ residual).max(initial=0))
+    lam = max(pull / likelihood.total_weight, 1e-10) / problem.alpha
+    return Solution(lam, gamma, np.zeros(len(problem.x)))
+
+
+def rough_path(
+    problem: Problem, lambdas: Floats, starts: Sequence[Solution] = (), max_size: int | None = None
+) -> list[Solution]:
+    """Solutions for falling λ, up to the first with more than `max_size` features.
+
+    `starts` are earlier solutions at the first few of them, perhaps on fewer features.
+    """
+    starts = starts if problem.solver == "descent" else ()
+    origin = starts[0] if starts else empty_model(replace(problem, alpha=max(problem.alpha, 1e-2)))
+    # Coordinate descent needs warm starts, and can crawl for minutes after a long jump in λ.
+    jumps = np.log(np.append(max(origin.lam, lambdas[0]), lambdas[:-1]) / lambdas)
+    counts = np.maximum(np.ceil(jumps / LONGEST_JUMP), 1).astype(int)
+    counts[: len(starts)] = 1
+    ends = np.cumsum(counts)
+    to_go = np.repeat(ends, counts) - np.arange(ends[-1]) - 1
+    steps = np.repeat(lambdas, counts) * np.exp(np.repeat(jumps / counts, counts) * to_go)
+
+    if problem.solver == "descent":
+        found = _descent_path(problem, steps, starts or [origin], max_size)
+    else:
+        found = glmnet_path(problem, steps, max_size) if len(problem.x) else []
+    path = [found[end - 1] for end in ends if end <= len(found)]
+    # Descent gives up when the fit is nearly perfect or slow; Newton's method goes on from there.
+    for lam in lambdas[len(path) :]:
+        last = path[-1] if path else origin
+        if max_size is not None and last.size > max_size:
+            break
+        problem = replace(problem, x=problem.x.astype(np.float64, copy=False))
+        path.append(polish(problem, replace(last, lam=float(lam))))
+    return path
+
+
+def _descent_path(
+    problem: Problem, lambdas: Floats, starts: Sequence[Solution], max_size: int | None
+) -> list[Solution]:
+    from gren_dist.maths.elastic_net.descent import compile_derivatives, follow_path
+
+    likelihood, n_free = problem.likelihood, problem.u.shape[1]
+    path = np.zeros((len(lambdas), n_free + len(problem.x)))
+    # Descent would crawl along covariates that are nearly collinear, such as a year and its square.
+    basis, triangle = np.linalg.qr(problem.u)
+    path[: len(starts)] = [np.append(triangle @ start.gamma, start.beta) for start in starts]
+    count = follow_path(
+        compile_derivatives(likelihood.derivatives),
+        likelihood.outcome,
+        np.ascontiguousarray(basis.T, np.float32),
+        np.ascontiguousarray(problem.x, np.float32),
+        np.column_stack([lambdas, np.outer(lambdas, likelihood.penalties(problem.alpha, 1.0))]),
+        problem.tolerance,
+        len(starts),
+        len(problem.x) if max_size is None else max_size,
+        path,
+    )
+    path[:count, :n_free] = np.linalg.solve(triangle, path[:count, :n_free].T).T
+    return [
+        Solution(lam, row[:n_free], row[n_free:])
+        for lam, row in zip(lambdas[:count].tolist(), path, strict=False)
+    ]
+
+
+def exact_path(
+    problem: Problem, lambdas: Floats, starts: Sequence[Solution] = ()
+) -> list[Solution]:
+    """The exact solutions for falling λ."""
+    return [polish(problem, solution) for solution in rough_path(problem, lambdas, starts)]
+
+
+def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solution], list[Solution]]:
+    """The model of each size, and the other solutions that the choice rests on.
+
+    The model of size K is the last before the path first exceeds K features: the least shrunken
+    one. If features enter together, or the path ends, it is the nearest size below.
+    """
+    path = [empty_model(problem)]
+    lambdas = path[0].lam * SIZE_GRID[1:]
+    starts = rough_path(problem, lambdas, max_size=max(sizes))
+    for index, lam in enumerate(lambdas):
+        if path[-1].size > max(sizes) or path[-1].size == len(problem.x):
+            break
+        start = starts[index] if index < len(starts) else replace(path[-1], lam=float(lam))
+        path.append(polish(problem, start))
+
+    chosen, others = [], list(path)
+    for size in sizes:
+        beyond = next((at for at, solution in enumerate(path) if solution.size > size), None)
+        if beyond is None:
+            chosen.append(max(path, key=lambda solution: solution.size))
+            continue
+        small, large = path[beyond - 1], path[beyond]
+        while small.lam / large.lam > 1 + (1e-3 if small.size == size else 1e-7):
+            middle = polish(problem, replace(small, lam=float(np.sqrt(small.lam * large.lam))))
+            small, large = (small, middle) if middle.size > size else (middle, large)
+        chosen.append(small)
+        others.append(large)
+    return chosen, others
+
+
+def later_copies(x: Values, positions: Integers) -> Flags:
+    """The features that repeat one at an earlier position, up to their sign.
+
+    The lasso could split a coefficient among copies in any way. Without these, the first gets it.
+    """
+    probes = np.random.default_rng(0).standard_normal((2, x.shape[1]))
+    marks = np.abs(np.einsum("ji,ki->kj", x, probes))
+    order = np.argsort(marks[0])
+    marks = marks[:, order]
+    differs = (np.abs(np.diff(marks, prepend=-1.0)) > 1e-9 * marks.sum(axis=0)).any(axis=0)
+    firsts = np.minimum.reduceat(positions[order], np.flatnonzero(differs))
+    return ~np.isin(positions, firsts)

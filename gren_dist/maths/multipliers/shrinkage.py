@@ -1,0 +1,53 @@
+"""How far the log multipliers of a partition plausibly spread."""
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from gren_dist.arrays import Floats
+from gren_dist.maths.multipliers.design import Design
+
+#: The standard deviations to choose from.
+SPREADS = np.geomspace(0.05, 5, 200)
+#: The log of a gamma prior on them, with shape 3 and mode 3. A few groups say little about their
+#: spread, and without this the likeliest is often zero, which would discard the co-data.
+HYPERPRIOR = 2 * (np.log(SPREADS) - SPREADS / 3)
+#: The log multipliers to integrate over.
+GRID = np.linspace(-12, 12, 601)
+
+
+def likeliest_spread(design: Design, profiles: Floats) -> Floats:
+    """For each partition, the prior standard deviation that its groups make likeliest.
+
+    Each group's log multiplier is integrated out on its own. A group counts less the more of the
+    features it holds, since the constraint on the mean then pins it near zero.
+    """
+    priors = softmax(-((GRID[:, None] / SPREADS) ** 2) / 2, axis=0)
+    evidence = np.log(np.exp(profiles - logsumexp(profiles, axis=1)[:, None]) @ priors + 1e-300)
+    evidence *= ((design.group_sizes > 0) * (1 - design.group_sizes / design.sizes.sum()))[:, None]
+    totals = (evidence[design.partition == at].sum(axis=0) for at in range(len(design.terms)))
+    return np.array([SPREADS[(HYPERPRIOR + total).argmax()] for total in totals])
+
+
+def highest_peaks(design: Design, profiles: Floats) -> Floats:
+    """Where each profile peaks under the design's prior, which can add a lower peak near 0."""
+    return np.asarray(GRID[(profiles - np.outer(design.shrinkage, GRID**2) / 2).argmax(axis=1)])
+
+
+def group_profiles(design: Design, logs: Floats, freedom: Floats, n_samples: int) -> Floats:
+    """The bound as one group's log multiplier runs over the grid, up to a constant.
+
+    A parabola will not do: on wide data the bound is nearly flat at 0 and may peak far from it.
+    A group acts like k directions with a ratio φ ∝ 1/w of signal to noise, which gives
+
+        −½ k (log(1 + φ) + R / (1 + φ)).
+
+    Its degrees of freedom and its Fisher information give φ and k. R follows from the slope at
+    `logs`, which the design's shrinkage balances.
+    """
+    membership = design.membership
+    taken = np.maximum(freedom @ membership, 1e-12)
+    within = (freedom**2 / np.maximum(design.sizes, 1)) @ membership**2
+    share = np.clip(within / taken + taken / n_samples, 1e-12, 0.99)
+    k, r = taken / share, np.maximum(1 - 2 * design.shrinkage * logs / taken, 0) / (1 - share)
+    phi = (share / (1 - share))[:, None] * np.exp(logs[:, None] - GRID)
+    return np.asarray(-k[:, None] / 2 * (np.log1p(phi) - r[:, None] * phi / (1 + phi)))

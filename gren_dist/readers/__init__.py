@@ -1,0 +1,1 @@
+"""Other people's files, as grids and tables. `formats` has a module for each kind of file."""

@@ -1,0 +1,100 @@
+"""AnnData and MuData, in HDF5 or Zarr. A MuData file is a group of AnnData, one for each layer."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+import zarr
+from anndata.io import read_elem, sparse_dataset
+
+from gren_dist.arrays import Values
+from gren_dist.errors import InputError, suggestion
+from gren_dist.names import as_names
+from gren_dist.readers.formats.frames import Frame
+from gren_dist.readers.grid import Grid, Reading, bands
+from gren_dist.readers.options import Axis
+from gren_dist.readers.text.sheet import Columns
+
+
+def read_grids(path: Path, reading: Reading) -> list[Grid]:
+    parts = _modalities(_open(path, reading))
+    stated = reading.options.element
+    known = {name for part in parts.values() for name in part.get("layers", ())}
+    if known and stated and stated not in ("X", *known):
+        raise InputError(f"{path} has no {stated!r} for --element; {suggestion(stated, known)}")
+    return [_grid(path, name, part, reading) for name, part in parts.items()]
+
+
+def read_columns(path: Path, reading: Reading, axis: Axis) -> Columns:
+    root = _open(path, reading)
+    key = "obs" if axis == "samples" else "var"
+    frame = read_elem(root[key])
+    if "mod" in root:
+        parts = {name: read_elem(part[key]) for name, part in _modalities(root).items()}
+        frame = _join_samples(frame, parts) if axis == "samples" else _stack_features(frame, parts)
+    return Frame.from_pandas(str(path), frame).to_columns()
+
+
+def _open(path: Path, reading: Reading) -> Any:
+    if path.is_dir():
+        return zarr.open_group(path, mode="r")
+    return reading.files.enter_context(h5py.File(path, "r"))
+
+
+def _modalities(root: Any) -> dict[str | None, Any]:
+    if "mod" not in root:
+        return {None: root}
+    group = root["mod"]
+    return {str(name): group[name] for name in group.attrs.get("mod-order", sorted(group))}
+
+
+def _grid(path: Path, layer: str | None, part: Any, reading: Reading) -> Grid:
+    stated = reading.options.element
+    key = f"layers/{stated}" if stated in list(part.get("layers", ())) else "X"
+    if key not in part:
+        raise InputError(f"{path} has no matrix X; name one of its layers with --element.")
+    samples, features = (_ids(part[side]) for side in ("obs", "var"))
+    shape = (len(samples), len(features))
+    read = _reader(path, part[key], shape, reading)
+    return Grid(str(path), shape, read, samples, features, "samples-in-rows", layer=layer)
+
+
+def _ids(frame: Any) -> pd.Index:
+    return as_names(read_elem(frame[frame.attrs["_index"]]))
+
+
+def _reader(
+    path: Path, element: Any, shape: tuple[int, int], reading: Reading
+) -> Callable[[slice, slice], Values]:
+    encoding = element.attrs.get("encoding-type")
+    if encoding not in ("csr_matrix", "csc_matrix"):
+        return lambda rows, columns: np.asarray(element[rows, columns])
+    matrix = sparse_dataset(element)
+    if encoding == "csc_matrix":
+        return lambda rows, columns: np.asarray(matrix[:, columns].toarray()[rows])
+
+    def dense(band: slice) -> Values:
+        reading.progress(f"Reading {path.name}", band.stop, shape[0])
+        return np.asarray(matrix[band].toarray())
+
+    # Each run of columns would take a pass over all the compressed rows.
+    return reading.spool(map(dense, bands(*shape)), shape[1], matrix.dtype).read
+
+
+def _join_samples(shared: pd.DataFrame, parts: dict[str | None, pd.DataFrame]) -> pd.DataFrame:
+    """The shared columns, and each modality's own as MODALITY:COLUMN, as MuData names them."""
+    for name, part in parts.items():
+        own = part.add_prefix(f"{name}:")
+        shared = shared.join(own[own.columns.difference(shared.columns, sort=False)])
+    return shared
+
+
+def _stack_features(shared: pd.DataFrame, parts: dict[str | None, pd.DataFrame]) -> pd.DataFrame:
+    stacked = pd.concat(part.assign(layer=name) for name, part in parts.items())
+    if stacked.index.equals(shared.index):
+        for column in shared.columns.difference(stacked.columns, sort=False):
+            stacked[column] = shared[column].array
+    return stacked

@@ -1,0 +1,132 @@
+"""Tables with typed columns, as Parquet, R and AnnData keep them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gren_dist.arrays import Values
+from gren_dist.errors import InputError
+from gren_dist.names import as_names, as_text
+from gren_dist.readers.grid import Grid, Reading, bands
+from gren_dist.readers.text.header import is_id_heading
+from gren_dist.readers.text.sheet import Columns
+
+#: An open column costs about as much memory as this many values, however short it is.
+_COLUMN_OVERHEAD = 2**10
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Columns that `fetch` reads by position. `index` is the one that holds the row names."""
+
+    source: str
+    names: list[str]
+    types: list[pa.DataType]
+    height: int
+    fetch: Callable[[Sequence[int]], list[pa.Array]]
+    index: int | None = None
+
+    @classmethod
+    def from_pandas(cls, source: str, frame: pd.DataFrame) -> "Frame":
+        names = [str(name) for name in frame.columns]
+        columns = [_as_arrow(column) for _, column in frame.items()]
+        index = None
+        if not isinstance(frame.index, pd.RangeIndex):
+            index = len(names)
+            names.append(str(frame.index.name or ""))
+            columns.append(_as_arrow(frame.index))
+        types = [column.type for column in columns]
+        return cls(source, names, types, len(frame), lambda ats: [columns[at] for at in ats], index)
+
+    def to_columns(self) -> Columns:
+        id_column, others = self._layout(integers_are_values=False)
+        ids = as_names(np.arange(1, self.height + 1)) if id_column is None else self._ids(id_column)
+        return Columns(self.source, ids, self._names(others).tolist(), self.fetch(others))
+
+    def to_grid(self, reading: Reading) -> Grid:
+        id_column, others = self._layout(not any(map(pa.types.is_floating, self.types)))
+        rows = None if id_column is None else self._ids(id_column)
+        others = [at for at in others if self.names[at] not in reading.options.skip_columns]
+        if reading.wanted is not None:
+            # At prediction a column of text is no fault unless it is one of the features.
+            wanted = self._names(others).isin(reading.wanted)
+            if rows is None or not rows.isin(reading.wanted).any():
+                pairs = zip(others, wanted, strict=True)
+                others = [at for at, needed in pairs if needed or _is_numeric(self.types[at])]
+        dtypes = {self._dtype(at) for at in others}
+        stored = np.result_type(np.int8, *dtypes) if len(dtypes) != 1 else dtypes.pop()
+        floats = np.promote_types(stored, np.float32)
+
+        def read(band: slice) -> Values:
+            columns = self.fetch(others[band])
+            reading.progress(f"Reading {self.source}", band.stop, len(others))
+            return np.stack([column.cast(pa.float64(), safe=False) for column in columns])
+
+        runs = bands(len(others), self.height + _COLUMN_OVERHEAD)
+        spool = reading.spool(map(read, runs), self.height, floats)
+        return Grid(
+            self.source,
+            (self.height, len(others)),
+            spool.read_transposed,
+            rows,
+            self._names(others),
+            corner="" if id_column is None else self.names[id_column],
+            dtype=stored.name,
+        )
+
+    def _layout(self, integers_are_values: bool) -> tuple[int | None, list[int]]:
+        """The column of ids, if there is one, and the columns of values."""
+        others = [at for at in range(len(self.names)) if at != self.index]
+        if self.index is not None:
+            # Unnamed whole numbers are often just the row numbers that a filter left behind.
+            meant = self.names[self.index] or not pa.types.is_integer(self.types[self.index])
+            if meant or not others or not self._holds_ids(others[0], True):
+                return self.index, others
+        if others and self._holds_ids(others[0], integers_are_values):
+            return others[0], others[1:]
+        return None, others
+
+    def _holds_ids(self, at: int, integers_are_values: bool) -> bool:
+        kind = self.types[at]
+        if is_id_heading(self.names[at]):
+            return True
+        if pa.types.is_dictionary(kind) or (pa.types.is_integer(kind) and not integers_are_values):
+            return len(pc.unique(as_text(self.fetch([at])[0]))) == self.height
+        return not _is_numeric(kind)
+
+    def _ids(self, at: int) -> pd.Index:
+        return as_names(self.fetch([at])[0])
+
+    def _names(self, ats: list[int]) -> pd.Index:
+        return as_names([self.names[at] for at in ats])
+
+    def _dtype(self, at: int) -> np.dtype[Any]:
+        kind = self.types[at]
+        if not _is_numeric(kind):
+            raise InputError(
+                f"{self.source}: the column {self.names[at]!r} does not hold numbers; convert "
+                "it, or leave it out with --skip-column."
+            )
+        if pa.types.is_boolean(kind) or pa.types.is_null(kind):
+            return np.dtype(np.int8)
+        if pa.types.is_integer(kind):
+            return np.dtype(str(kind))
+        return np.dtype(np.float32 if kind in (pa.float16(), pa.float32()) else np.float64)
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    types = pa.types
+    tests = (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean, types.is_null)
+    return any(test(kind) for test in tests)
+
+
+def _as_arrow(column: Any) -> pa.Array:
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, TypeError):
+        return as_text(column)

@@ -1,0 +1,1 @@
+"""What a run gives back: named, saved, loaded, and used to predict."""

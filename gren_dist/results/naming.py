@@ -1,0 +1,239 @@
+"""Fitting a study, and naming what comes out."""
+
+import platform
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.arrays import Floats
+from gren_dist.errors import InputError
+from gren_dist.fitting.elastic_net.models import Models
+from gren_dist.fitting.fit import Fit, Outputs, Recipe, fit
+from gren_dist.fitting.multipliers.estimate import Estimate
+from gren_dist.fitting.samples import Split
+from gren_dist.fitting.settings import Method, require_count
+from gren_dist.names import as_text
+from gren_dist.results.model import Model
+from gren_dist.results.posterior import posterior_parts
+from gren_dist.results.remarks import notes_about, warnings_about
+from gren_dist.runtime.runner import Runner
+from gren_dist.runtime.steps import Job
+from gren_dist.study.covariates import term_names
+from gren_dist.study.data import Data
+from gren_dist.study.study import Study
+from gren_dist.training import Execution, open_runner
+from gren_dist.version import __version__
+
+_OPTION_NAMES = {"lam": "lambda", "tolerance": "tol"}
+
+
+def choose_models(select: int | None, sizes: tuple[int, ...] = ()) -> Outputs:
+    """The main model is that of `select` features, or else the one at λ. `sizes` adds others."""
+    wanted = tuple(dict.fromkeys(sizes if select is None else (select, *sizes)))
+    for size in wanted:
+        require_count("The number of features to select", size, 1)
+    return Outputs(at_lambda=select is None, sizes=tuple(map(int, wanted)))
+
+
+def make_recipe(study: Study, method: Method, outputs: Outputs) -> Recipe:
+    if outputs.sizes and method.alpha == 0:
+        raise InputError(
+            "Ridge keeps every feature, so it has no model sizes; use an alpha above 0."
+        )
+    return Recipe(study.coded, method, outputs)
+
+
+def train(study: Study, method: Method, outputs: Outputs, execution: Execution) -> Model:
+    recipe = make_recipe(study, method, outputs)
+    settings = method_settings(method) | {"models to fit": outputs}
+    with open_runner(study, execution, [(recipe, 1)], settings) as runner:
+        return train_on(runner, study, recipe)
+
+
+def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -> Model:
+    whole, recipe = Split.whole(len(study.samples)), replace(recipe, room=runner.room)
+    found = runner.run(Job(key, fit, (study.samples, whole, recipe)))
+    tables = _model_tables(study, recipe, found)
+    tables["selected"] = _selected(study, found, tables["coefficients"].query("model == 0"))
+    tables["multipliers"] = multiplier_table(study, found)
+    if found.estimate is not None:
+        tables["trace"] = _trace(tables["multipliers"], found.estimate)
+    if found.search is not None:
+        search = found.search
+        tables["lambda_search"] = pd.DataFrame(
+            {"lambda": search.lambdas, "deviance": search.deviance, "standard_error": search.error}
+        )
+    arrays: dict[str, Floats] = {}
+    if found.posterior is not None:
+        posterior_tables, arrays = posterior_parts(study, found.posterior, found.unpenalized)
+        tables |= posterior_tables
+
+    final_lambda, estimate = float(tables["models"]["lambda"][0]), found.estimate
+    summary = describe_study(study, recipe.method) | {
+        "lambda": final_lambda if found.lam is None else float(found.lam),
+        "final_lambda": final_lambda,
+        "noise_variance": found.noise,
+        "converged": estimate is None or bool(estimate.converged),
+        "passes": 0 if estimate is None else int(estimate.passes),
+        "shrinkage": _shrinkage(study, estimate),
+        "feature_names": _kind_of_names(study.data),
+        "notes": [*study.notes, *notes_about(study, recipe, found)],
+        "warnings": list(warnings_about(study, recipe, found)),
+    }
+    return Model(summary, tables, arrays)
+
+
+def _kind_of_names(data: Data) -> str:
+    """How far the names alone tell which feature is which."""
+    if data.features is None:
+        return "none"
+    ends = np.cumsum([layer.n_features for layer in data.layers])
+    for layer, end in zip(data.layers, ends, strict=True):
+        names = data.features[end - layer.n_features : end]
+        if list(names[:1]) == ["1"] and as_text(names).equals(
+            as_text(np.arange(1, len(names) + 1))
+        ):
+            return "numbers"
+    distinct = len(data.layers) == 1 or len(as_text(data.features).unique()) == data.n_features
+    return "distinct" if distinct else "by layer"
+
+
+def method_settings(method: Method) -> dict[str, Any]:
+    """By the names of the options."""
+    return {
+        _OPTION_NAMES.get(name, name): value.item() if isinstance(value, np.generic) else value
+        for name, value in asdict(method).items()
+    }
+
+
+def describe_study(study: Study, method: Method) -> dict[str, Any]:
+    """What every kind of result says about its input."""
+    samples, likelihood = study.samples, study.samples.likelihood
+    settings = method_settings(method)
+    settings |= {"intercept": samples.intercept, "standardize": samples.standardize}
+    if samples.lambda_folds is not None:
+        settings["lambda_folds"] = "given"
+    return {
+        "n_samples": len(samples),
+        "n_features": study.data.n_features,
+        "n_trials": round(likelihood.total_weight),
+        "response_mean": float(np.average(likelihood.y, weights=likelihood.m)) + study.offset,
+        "alpha": float(method.alpha),
+        "outcome": asdict(study.outcome),
+        "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
+        "layers": [asdict(layer) for layer in study.data.layers],
+        "partitions": {
+            p.name: p.kind + ", fixed" * (not p.coded.estimated) for p in study.partitions
+        },
+        "settings": settings,
+        "data_fingerprint": study.data.fingerprint,
+        "versions": dict(_versions(method.solver)),
+    }
+
+
+@cache
+def _versions(solver: str) -> dict[str, str | None]:
+    libraries: dict[str, str | None] = {
+        n: version(n) for n in ("numpy", "scipy", "pandas", "numba")
+    }
+    libraries["python-glmnet"] = version("python-glmnet") if solver == "glmnet" else None
+    return {"gren-dist": __version__, "Python": platform.python_version(), **libraries}
+
+
+def multiplier_table(study: Study, found: Fit) -> pd.DataFrame:
+    """A row for each group.
+
+    `size` counts its features that are not constant, and shares out those in several sets.
+    """
+    rows = [
+        (p.name, str(group), np.exp(log), p.coded.estimated)
+        for p in study.partitions
+        for group, log in zip(p.groups, p.coded.logs, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["partition", "group", "multiplier", "estimated"])
+    table = table.astype(
+        {"partition": "str", "group": "str", "multiplier": float, "estimated": bool}
+    )
+    table.insert(2, "size", np.nan)
+    if found.estimate is not None:
+        table.loc[table["estimated"], "multiplier"] = np.exp(found.estimate.logs)
+        table.loc[table["estimated"], "size"] = found.estimate.sizes
+    return table
+
+
+def _shrinkage(study: Study, estimate: Estimate | None) -> dict[str, float]:
+    names = [partition.name for partition in study.partitions if partition.coded.estimated]
+    spreads = [] if estimate is None else estimate.shrinkage.tolist()
+    return {name: sd for name, sd in zip(names, spreads, strict=True) if np.isfinite(sd)}
+
+
+def _trace(multipliers: pd.DataFrame, estimate: Estimate) -> pd.DataFrame:
+    groups = multipliers[multipliers["estimated"]]
+    names = [f"{p}={g}" for p, g in zip(groups["partition"], groups["group"], strict=True)]
+    rows = [(step.number, step.bound, *np.exp(step.logs)) for step in estimate.trace]
+    return pd.DataFrame(rows, columns=["pass", "bound", *names])
+
+
+def _families(study: Study, recipe: Recipe, found: Fit) -> Iterator[tuple[str, bool, Models]]:
+    """Each sequence of models, with its method and whether it is a path."""
+    for method, nets in (
+        ("gren" if study.partitions else "elastic_net", found.nets),
+        ("elastic_net", found.plain),
+    ):
+        for path, models in ((False, nets.models), (True, nets.path)) if nets else ():
+            if models is not None:
+                yield method, path, models
+
+
+def _model_tables(study: Study, recipe: Recipe, found: Fit) -> dict[str, pd.DataFrame]:
+    requested = [None] * recipe.outputs.at_lambda + list(recipe.outputs.sizes)
+    terms, first = term_names(study.covariates), 0
+    parts: dict[str, list[pd.DataFrame]] = {"models": [], "coefficients": [], "covariates": []}
+    for method, path, models in _families(study, recipe, found):
+        fitted = models.coefficients
+        assert fitted is not None
+        numbers = first + np.arange(len(models.lambdas))
+        first += len(numbers)
+        overview = {
+            "model": numbers,
+            "method": method,
+            "path": path,
+            "requested_size": pd.array([None] * len(numbers) if path else requested, dtype="Int64"),
+            "size": models.sizes,
+            "lambda": models.lambdas,
+            "deviance": models.deviance / study.samples.likelihood.total_weight,
+            "intercept": fitted.intercepts + study.offset,
+        }
+        parts["models"].append(pd.DataFrame(overview))
+        model, column = np.nonzero(fitted.beta)
+        features = study.data.describe(fitted.features[column]).assign(
+            coefficient=fitted.original[model, column],
+            standardized_coefficient=fitted.beta[model, column],
+            mean=fitted.scale.mean[column],
+        )
+        features.insert(0, "model", numbers[model])
+        parts["coefficients"].append(features)
+        slopes = {
+            "model": np.repeat(numbers, len(terms)),
+            "term": pd.array(terms * len(numbers), dtype="str"),
+            "coefficient": fitted.unpenalized[:, 1:].ravel(),
+        }
+        parts["covariates"].append(pd.DataFrame(slopes))
+    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+
+
+def _selected(study: Study, found: Fit, coefficients: pd.DataFrame) -> pd.DataFrame:
+    assert found.multipliers is not None
+    cells = found.multipliers.cells[coefficients["position"]]
+    table = coefficients[["feature", "layer", "coefficient", "standardized_coefficient"]]
+    table = table.assign(multiplier=found.multipliers.by_cell[cells])
+    for partition, codes in zip(study.partitions, found.cell_codes, strict=True):
+        groups = pd.array(partition.by_code, dtype="str").take(codes[cells])
+        table[f"group:{partition.name}"] = groups
+    strength = -table["standardized_coefficient"].abs().to_numpy()
+    return table.iloc[np.argsort(strength, kind="stable")].reset_index(drop=True)

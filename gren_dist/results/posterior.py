@@ -1,0 +1,179 @@
+"""The variational posterior, by name: of features, of sets of them, and of predictions."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.errors import InputError, listing
+from gren_dist.families.outcome import FAMILIES
+from gren_dist.fitting.multipliers.estimate import FeaturePosteriors
+from gren_dist.maths.feature_space import Normal
+from gren_dist.maths.sample_space import Woodbury
+from gren_dist.maths.scaling import Scale
+from gren_dist.maths.unpenalized import Unpenalized
+from gren_dist.results.model import Model, read_finite, runs
+from gren_dist.study.covariates import encode
+from gren_dist.study.data import Data, open_source, positions
+from gren_dist.study.study import Study, aligned_covariates
+
+
+def posterior_parts(
+    study: Study, posterior: FeaturePosteriors, unpenalized: Unpenalized
+) -> tuple[dict[str, pd.DataFrame], dict[str, Floats]]:
+    """The tables and arrays that a model keeps of its posterior."""
+    table = study.data.describe(np.arange(study.data.n_features))
+    # A constant feature is not in the model, although the formulas would give it its prior.
+    sd = np.sqrt(posterior.variance) * (posterior.scale.factor > 0)
+    table = _with_interval(table.assign(mean=posterior.mean, sd=sd), 0.95)
+    training = pd.DataFrame({"sample": study.sample_ids, "weight": study.samples.likelihood.m})
+    arrays = {
+        "precision": posterior.precision,
+        "offset": np.array(study.offset),
+        "transform": unpenalized.transform,
+        **{f"scale_{name}": value for name, value in vars(posterior.scale).items()},
+        **{f"system_{name}": np.asarray(value) for name, value in vars(posterior.system).items()},
+    }
+    return {"posterior": table, "training_samples": training}, arrays
+
+
+def _with_interval(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    if not 0 < level < 1:
+        raise InputError(f"The level of an interval must be between 0 and 1, not {level!r}.")
+    half = ndtri((1 + level) / 2) * table["sd"]
+    return table.assign(lower=table["mean"] - half, upper=table["mean"] + half)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The Gaussian that approximates the posterior, for a model fitted with `posterior=True`.
+
+    Coefficients are those of the standardised features. Variational posteriors are known to be
+    too narrow. With more features than samples, covariances rest on the training matrix, which a
+    model does not keep: the methods that need it take it as `training`.
+    """
+
+    model: Model
+
+    def __post_init__(self) -> None:
+        if "posterior" not in self.model.tables:
+            raise InputError("The model has no posterior; fit it again with --posterior.")
+
+    def features(self, level: float = 0.95) -> pd.DataFrame:
+        """Each feature's `mean` and `sd`, and the `lower` and `upper` ends of its interval."""
+        return _with_interval(self.model.tables["posterior"], level)
+
+    def covariance(self, features: Sequence[str | int], training: Any = None) -> pd.DataFrame:
+        """Of features given by position, by name, or as "layer:name"."""
+        chosen, system = self._find(features), self._system
+        varies = self._scale.factor[chosen] > 0
+        if isinstance(system, Normal):
+            columns = system.t[:, self.model.arrays["transform"].shape[1] + chosen]
+            matrix = columns.T @ columns
+        else:
+            h = self.model.arrays["precision"][chosen]
+            with self._open_training(training) as data:
+                cross = self._training_features(data, chosen) / h[:, None]
+            prior = (chosen[:, None] == chosen) / h
+            matrix = system.covariance(prior, cross, np.zeros((len(h), len(system.gamma))))
+        labels = pd.Index(features)
+        return pd.DataFrame(matrix * np.outer(varies, varies), index=labels, columns=labels)
+
+    def predict(
+        self, X: Any, training: Any = None, *, covariates: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The posterior mean of each prediction, and its interval from `lower` to `upper`.
+
+        `linear_predictor` and `sd` give the Gaussian behind them. This uses every feature, and the
+        interval is for the probability or the expected response, without the noise.
+        """
+        model, table = self.model, self.model.tables["posterior"]
+        with open_source(X) as data:
+            encoded = encode(model.covariates, aligned_covariates(covariates, data))
+            u = np.insert(encoded, 0, 1, axis=1) @ model.arrays["transform"]
+            eta, variance = self._linear_predictor(data, model._locate(table, data), u, training)
+        eta = eta + model.arrays["offset"]
+        gaussian = _with_interval(pd.DataFrame({"mean": eta, "sd": np.sqrt(variance)}), level)
+        # A fine grid, since a wide prior makes the logistic curve a step on the posterior's scale.
+        nodes, mean = np.linspace(-7, 7, 701), FAMILIES[model.outcome.family].mean
+        weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
+        expected = np.array(
+            [mean(at + sd * nodes) @ weights for at, sd in zip(eta, gaussian["sd"], strict=True)]
+        )
+        return model._predictions(data, expected).assign(
+            lower=mean(gaussian["lower"].to_numpy()),
+            upper=mean(gaussian["upper"].to_numpy()),
+            linear_predictor=eta,
+            sd=gaussian["sd"],
+        )
+
+    def _linear_predictor(
+        self, data: Data, where: Integers, u: Floats, training: Any
+    ) -> tuple[Floats, Floats]:
+        system, scale = self._system, self._scale
+        if isinstance(system, Normal):
+            x = scale.apply(read_finite(data, where))
+            return system.predict(np.ascontiguousarray(np.hstack([u, x.T])))
+        means, h = self.model.tables["posterior"]["mean"].to_numpy(), self.model.arrays["precision"]
+        eta, prior, cross = u @ system.gamma, np.zeros(len(u)), np.zeros((len(u), len(system.a)))
+        with self._open_training(training) as old:
+            for run in runs(len(where), data.n_samples + old.n_samples):
+                chosen = np.arange(len(where))[run]
+                x = scale.take(chosen).apply(read_finite(data, where[run]))
+                eta += means[run] @ x
+                prior += (1 / h[run]) @ (x * x)
+                cross += (x.T / h[run]) @ self._training_features(old, chosen)
+        return eta, system.variance(prior, cross, u)
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale(*(self.model.arrays[f"scale_{field.name}"] for field in fields(Scale)))
+
+    @property
+    def _system(self) -> Woodbury | Normal:
+        arrays: dict[str, Any] = self.model.arrays
+        kind = Woodbury if "system_gamma" in arrays else Normal
+        return kind(*(arrays[f"system_{field.name}"] for field in fields(kind)))
+
+    def _find(self, features: Sequence[str | int]) -> Integers:
+        table = self.model.tables["posterior"]
+        both = table["layer"].astype("str") + ":" + table["feature"]
+        plain = table["feature"].where(~table["feature"].duplicated(keep=False))
+        names = [str(feature) for feature in features]
+        found = np.maximum(positions(names, plain), positions(names, both))
+        for at, feature in enumerate(features):
+            if not isinstance(feature, str):
+                found[at] = feature if feature < len(table) else -1
+        if (found < 0).any():
+            raise InputError(
+                f"The model has no feature {listing(np.array(names)[found < 0])}; check the name, "
+                "and write LAYER:NAME where several layers have it."
+            )
+        return found
+
+    @contextmanager
+    def _open_training(self, training: Any) -> Iterator[Data]:
+        if training is None:
+            raise InputError("This needs the training data; give them as --training or `training`.")
+        ids = self.model.tables["training_samples"]["sample"]
+        with open_source(training) as data:
+            by_id = data.samples is not None and not pd.api.types.is_integer_dtype(ids)
+            rows = positions(ids, data.samples) if by_id else np.arange(data.n_samples)
+            if len(rows) != len(ids) or rows.min() < 0:
+                raise InputError("The training data lack samples that the model was fitted on.")
+            yield data.take(rows)
+
+    def _training_features(self, data: Data, chosen: Integers) -> Floats:
+        table, scale = self.model.tables["posterior"].iloc[chosen], self._scale.take(chosen)
+        x = scale.apply(read_finite(data, self.model._locate(table, data)))
+        # The posterior mean is Xᵀa/h, which other values or another order would not reproduce.
+        system: Any = self._system
+        means = x @ system.a / self.model.arrays["precision"][chosen]
+        if not (np.abs(means - table["mean"]) <= 1e-6 * table["sd"]).all():
+            raise InputError("The training data differ from those that the model was fitted on.")
+        return x

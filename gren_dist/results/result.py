@@ -1,0 +1,113 @@
+"""Results as folders of open formats: a JSON summary, exact Parquet tables, and CSV for people."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.arrays import Floats
+from gren_dist.atomic import atomic_output
+from gren_dist.errors import StoreError
+from gren_dist.readers.tables import write_csv
+
+MANIFEST = "result.json"
+FORMAT = "gren-dist-result"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`summary` holds plain JSON values, and `tables` the data frames by name."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    arrays: dict[str, Floats] = field(default_factory=dict)
+
+    kind: ClassVar[str]
+    #: The tables that are saved as CSV too. CSV must alter names that look like formulas, so it
+    #: is never read back.
+    readable: ClassVar[tuple[str, ...]]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was made of the input."""
+        return list(self.summary["notes"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What makes the result doubtful, or other than what was asked for."""
+        return list(self.summary["warnings"])
+
+    def _repr_html_(self) -> str:
+        # Notebooks look for this method, so here alone an import points up the layers.
+        from gren_dist.report.page import notebook_html
+
+        return notebook_html(self)
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write a folder, which appears whole or not at all."""
+        with atomic_output(Path(path), overwrite, MANIFEST) as folder:
+            self._write(folder)
+
+    def _write(self, folder: Path) -> None:
+        (folder / "tables").mkdir(parents=True)
+        for name, table in self.tables.items():
+            table.to_parquet(folder / "tables" / f"{name}.parquet", index=False)
+            if name in self.readable:
+                write_csv(table, folder / f"{name}.csv")
+        for name, array in self.arrays.items():
+            np.save(folder / "tables" / f"{name}.npy", array)
+        manifest = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "tables": list(self.tables),
+            "arrays": list(self.arrays),
+            "summary": self.summary,
+        }
+        (folder / MANIFEST).write_text(json.dumps(manifest, indent=2, allow_nan=False) + "\n")
+
+    @classmethod
+    def _read(cls, folder: Path) -> Self:
+        manifest = read_manifest(folder)
+        inside = folder / "tables"
+        try:
+            tables = {
+                name: pd.read_parquet(inside / f"{name}.parquet") for name in manifest["tables"]
+            }
+            arrays = {name: np.load(inside / f"{name}.npy") for name in manifest["arrays"]}
+            return cls(manifest["summary"], tables, arrays)
+        except (OSError, ValueError, KeyError, EOFError) as error:
+            raise StoreError(
+                f"{folder} is damaged, as a table in it is missing or unreadable; copy it again, "
+                "or repeat the run."
+            ) from error
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_text())
+        known = manifest["format"] == FORMAT and "kind" in manifest
+        version = int(manifest["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        known = False
+    if not known:
+        raise StoreError(
+            f"{folder} is not a saved model or result, as it has no readable {MANIFEST}; name the "
+            "folder that was given as --out."
+        )
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{folder} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade gren-dist."
+        )
+    return manifest
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as plain JSON values, with None for what is missing."""
+    plain = table.astype(object).where(table.notna(), None)
+    return [{str(key): value for key, value in row.items()} for row in plain.to_dict("records")]

@@ -1,0 +1,1 @@
+"""Runs the steps of fits on an engine. It knows no statistics."""

@@ -1,0 +1,183 @@
+"""Checking a cluster before a long job."""
+
+import platform
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Literal
+
+from gren_dist.errors import EngineError, GrenError, listing
+from gren_dist.fitting.cost import BASE_BYTES, amount, solve_memory, task_memory
+from gren_dist.fitting.multipliers.estimate import multiplier_footprint
+from gren_dist.runtime.clusters.description import read_description
+from gren_dist.runtime.engines.base import Engine
+from gren_dist.runtime.engines.machine import blas
+from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.survey import Site, survey
+from gren_dist.store.matrix import BLOCK_VALUES, Matrix
+from gren_dist.store.zarr_store import Store, open_store
+
+#: The libraries whose objects travel between processes, or whose arithmetic decides results.
+LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed")
+#: The co-data is not known here, so memory is judged for one cell and for this many.
+USUAL_CELLS = 10
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    status: Literal["ok", "warning", "failed"]
+    message: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a process says about itself."""
+
+    versions: dict[str, str]
+    blas_threads: int
+    memory: int
+    store_trouble: str | None
+
+
+def examine(options: EngineOptions, store: Store | None = None) -> list[Finding]:
+    """Start or join the cluster, and judge it. A cluster that cannot work is a finding too."""
+    wanted = _wanted_threads(options)
+    try:
+        with open_engine(options) as engine:
+            _await_threads(engine, wanted, options.timeout)
+            sites = survey(engine, gather_facts, store)
+    except EngineError as error:
+        return [Finding("workers", "failed", str(error))]
+    return list(judge(sites, wanted, store))
+
+
+def _wanted_threads(options: EngineOptions) -> int:
+    if options.cluster is None:
+        return 0
+    description = read_description(options.cluster)
+    return (description.workers or 0) * description.cores
+
+
+def _await_threads(engine: Engine, wanted: int, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while engine.capacity().slots < wanted and time.monotonic() < deadline:
+        time.sleep(0.2)
+
+
+def gather_facts(store: Store | None) -> Facts:
+    from distributed.system import memory_limit
+
+    versions = {"Python": ".".join(platform.python_version_tuple()[:2])}
+    for library in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    threads = max((pool["num_threads"] for pool in blas().info()), default=1)
+    return Facts(versions, threads, memory_limit(), None if store is None else _try_reading(store))
+
+
+def _try_reading(store: Store) -> str | None:
+    try:
+        here = open_store(store.path)
+        if here.fingerprint != store.fingerprint:
+            return f"{store.path} holds other data there; mount the same store everywhere."
+        matrix = here.matrix()
+        for index in {0, len(matrix.blocks) - 1}:
+            matrix.read(index)
+    except GrenError as error:
+        return str(error)
+    return None
+
+
+def judge(sites: list[Site], wanted: int, store: Store | None) -> Iterator[Finding]:
+    """`wanted` is the number of threads that was asked for, or 0."""
+    yield _reach([site for site in sites if site.threads], wanted)
+    answered = [site for site in sites if isinstance(site.answer, Facts)]
+    if workers := [site for site in answered if site.threads]:
+        yield _versions(answered)
+        if store is not None:
+            yield _reading(workers, store)
+        yield _memory(answered, None if store is None else store.matrix())
+        yield _blas(workers)
+
+
+def _reach(workers: list[Site], wanted: int) -> Finding:
+    if silent := [site.name for site in workers if not isinstance(site.answer, Facts)]:
+        return Finding(
+            "workers",
+            "failed",
+            f"{listing(silent, 3)} cannot be reached, or cannot reach another worker; check the "
+            "firewall, and the network interface that they use.",
+        )
+    threads = sum(site.threads for site in workers)
+    if threads < wanted:
+        return Finding(
+            "workers",
+            "warning",
+            f"Only {threads} of {wanted} threads arrived and were checked; wait longer with "
+            "--timeout, or ask for fewer.",
+        )
+    return Finding("workers", "ok", f"{len(workers)} answered; tasks at once: {threads}.")
+
+
+def _versions(sites: list[Site]) -> Finding:
+    ours = gather_facts(None).versions
+    for name, version in ours.items():
+        if others := [site for site in sites if site.answer.versions.get(name) != version]:
+            theirs = others[0].answer.versions.get(name, "missing")
+            return Finding(
+                "versions",
+                "failed" if name == "Python" or theirs == "missing" else "warning",
+                f"{name} is {theirs} on {others[0].name} and {version} here; install the same "
+                "version everywhere.",
+            )
+    return Finding("versions", "ok", "gren-dist, Python and the libraries are the same everywhere.")
+
+
+def _reading(workers: list[Site], store: Store) -> Finding:
+    if unable := [site for site in workers if site.answer.store_trouble]:
+        names = listing((site.name for site in unable), 3)
+        return Finding("store", "failed", f"On {names}: {unable[0].answer.store_trouble}")
+    return Finding("store", "ok", f"Every worker reads {store.path}.")
+
+
+def memory_needed(matrix: Matrix | None, threads: int, cells: int) -> int:
+    """For a worker with so many threads or, with none, for the process that solves."""
+    if matrix is None:
+        return BASE_BYTES + threads * 4 * 8 * BLOCK_VALUES
+    footprint = multiplier_footprint(matrix.n_samples, matrix.n_features, cells)
+    return BASE_BYTES + (threads * task_memory(matrix, footprint) or solve_memory(matrix, cells))
+
+
+def _memory(sites: list[Site], matrix: Matrix | None) -> Finding:
+    def has(site: Site) -> int:
+        return int(site.memory or site.answer.memory)
+
+    def tightest(cells: int) -> tuple[Site, int]:
+        needs = ((site, memory_needed(matrix, site.threads, cells)) for site in sites)
+        return min(needs, key=lambda pair: has(pair[0]) / pair[1])
+
+    for cells in (1, USUAL_CELLS):
+        site, need = tightest(cells)
+        amounts = f"{site.name} has {amount(has(site))} and needs about {amount(need)}"
+        if need > has(site):
+            remedy = "give it more" + (", or fewer cores" if site.threads else "")
+            if cells == 1:
+                return Finding("memory", "failed", f"Too little: {amounts}; {remedy}.")
+            return Finding("memory", "warning", f"With {cells} groups, {amounts}; {remedy}.")
+    unknown = " before any data; name a store to judge that too" if matrix is None else ""
+    return Finding("memory", "ok", f"At the tightest, {amounts}{unknown}.")
+
+
+def _blas(workers: list[Site]) -> Finding:
+    if crowded := [site for site in workers if site.answer.blas_threads > 1]:
+        return Finding(
+            "blas",
+            "warning",
+            f"Each task on {crowded[0].name} starts {crowded[0].answer.blas_threads} BLAS threads, "
+            "which fight over the cores; start workers with OMP_NUM_THREADS, OPENBLAS_NUM_THREADS "
+            "and MKL_NUM_THREADS set to 1.",
+        )
+    return Finding("blas", "ok", "One BLAS thread for each task.")

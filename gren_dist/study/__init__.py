@@ -1,0 +1,1 @@
+"""The matrix, the outcome, the covariates and the co-data, checked and matched by name."""
