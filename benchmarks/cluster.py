@@ -18,8 +18,9 @@ from benchmarks.passes import check_grams, run_pass, second_pass
 from gren_dist.fitting.elastic_net.screening import PILOT_LISTS, PILOT_STRIDE
 from gren_dist.fitting.elastic_net.working_set import strongest
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.multipliers.chi_pass import count_restless
+from gren_dist.fitting.multipliers.chi_pass import count_slow
 from gren_dist.fitting.samples import Split
+from gren_dist.fitting.settings import Settings
 from gren_dist.runtime.dispatch import dispatch
 from gren_dist.runtime.engines.base import Handle, InlineEngine
 from gren_dist.runtime.engines.dask import DaskEngine, local_cluster
@@ -53,17 +54,17 @@ class Traffic:
 
     @property
     def result_bytes(self) -> int:
-        """A task's packed Gram matrices in single precision, and its restless features."""
-        return 3 * 4 * self.n * (self.n + 1) // 2 + self.restless_bytes
+        """A task's packed Gram matrices in single precision, and its slow features."""
+        return 3 * 4 * self.n * (self.n + 1) // 2 + self.slow_bytes
 
     @property
-    def restless_bytes(self) -> int:
+    def slow_bytes(self) -> int:
         """A merge passes on up to two lists of them."""
-        return 2 * count_restless(self.n, self.p) * (4 * self.n + 16)
+        return 2 * count_slow(self.n, self.p) * (4 * self.n + 16)
 
     @property
     def variational_bytes(self) -> int:
-        """Cells and spreads go out, every worker gets the n × n factor, and results go up."""
+        """Cells and χ go out, every worker gets the n × n factor, and results go up."""
         down = 2 * 9 * self.p + (self.workers + 2) * 4 * self.n**2
         levels = [*self.widths, self.widths[-1]]
         return down + sum(count * self.result_bytes + 8 * self.p for count in levels)
@@ -107,8 +108,8 @@ def many_workers(folder: Path, full: bool) -> Iterator[Figure]:
     traffic = Traffic(n=500, p=400_000, workers=24)
     study = simulated_study(folder, traffic.n, traffic.p)
     matrix, scan = study.data.matrix, second_pass(study)
-    cohort = study.samples.cohort(Split.whole(traffic.n))
-    screen = Job("", strongest, ("", cohort, Multipliers.ones(traffic.p), 2 * traffic.n))
+    training = study.coded.training_set(Split.whole(traffic.n), Settings())
+    screen = Job("", strongest, ("", training, Multipliers.ones(traffic.p), 2 * traffic.n))
 
     with _counting(traffic.workers) as engine:
         passed, update = _sent_during(partial(run_pass, engine, matrix, scan))

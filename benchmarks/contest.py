@@ -11,7 +11,8 @@ import numpy as np
 
 from benchmarks.measuring import Figure, timed
 from gren_dist.runtime.engines.base import Engine
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.launch import open_engine
 
 #: Calls a function with an open engine and further arguments, and gives the seconds and the result.
 Contestant = Callable[..., tuple[float, Any]]

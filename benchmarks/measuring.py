@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from gren_dist import Store, simulate
+from gren_dist.columns import Response
 from gren_dist.fitting.grouping import group_features
 from gren_dist.fitting.multipliers.estimate import estimate_multipliers
 from gren_dist.fitting.samples import Split
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.settings import Settings
 from gren_dist.runtime.steps import Steps
 from gren_dist.study.data import Data
-from gren_dist.study.study import Observations, Structure, Study, make_study
+from gren_dist.study.study import Study, make_study
 
 STUDIES = Path(os.environ.get("GREN_DIST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -50,12 +51,12 @@ def check(condition: Any, claim: str) -> None:
 
 
 def check_optimal(model: Any, store: Any, y: np.ndarray, groups: Any) -> None:
-    """No feature that was left out pulls harder than its penalty. One block at a time."""
+    """No feature that was left out has a gradient above its penalty. One block at a time."""
     residual, matrix = y - model.predict(store)["probability"].to_numpy(), store.matrix()
     blocks = (matrix.read(at).astype(np.float64) for at in range(len(matrix.blocks)))
-    pull = np.concatenate([np.abs(x @ residual) / x.std(axis=1) for x in blocks]) / len(y)
+    gradient = np.concatenate([np.abs(x @ residual) / x.std(axis=1) for x in blocks]) / len(y)
     root = np.sqrt(groups.map(model.multipliers["group"]).to_numpy(float))
-    outside = np.delete(pull / root, model.coefficients()["position"])
+    outside = np.delete(gradient / root, model.coefficients()["position"])
     threshold = model.summary["alpha"] * model.summary["final_lambda"]
     check(model.converged and outside.max() <= threshold * (1 + 1e-6), "the model is optimal")
 
@@ -100,12 +101,14 @@ def simulated(folder: Path, n: int, p: int) -> tuple[Store, pd.Series, pd.Series
 
 def simulated_study(folder: Path, n: int, p: int) -> Study:
     store, response, groups = simulated(folder, n, p)
-    observations = Observations(response, response.to_frame()[[]])
-    return make_study(Data.from_store(store), observations, Structure(codata={"group": groups}))
+    none = response.to_frame()[[]]
+    return make_study(Data.from_store(store), Response(response), none, {"group": groups})
 
 
 def multipliers_of(study: Study, lam: float) -> Steps[Any]:
     """The estimation of the multipliers alone."""
-    cohort = study.samples.cohort(Split.whole(len(study.samples)))
-    grouping = yield from group_features(study.coded, cohort, study.data.n_features)
-    return (yield from estimate_multipliers(cohort, grouping, Method(), lam))[0]
+    training = study.coded.training_set(Split.whole(study.n_samples), Settings())
+    grouping = yield from group_features(
+        study.coded.partitions, training.scaling, study.data.n_features
+    )
+    return (yield from estimate_multipliers(training, grouping, Settings(), lam))[0]

@@ -11,10 +11,11 @@ from scipy.linalg import blas
 
 from benchmarks.contest import contestant, ratio, take_turns
 from benchmarks.measuring import Figure, check, multipliers_of, simulated_study
-from gren_dist.fitting.multipliers.chi_pass import UpdateSpreads
+from gren_dist.fitting.multipliers.chi_pass import ChiPass
 from gren_dist.runtime.dispatch import dispatch
 from gren_dist.runtime.engines.base import Engine
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.launch import open_engine
 from gren_dist.runtime.passes import Passes
 from gren_dist.runtime.runner import Runner
 from gren_dist.runtime.steps import Job, Scan, Steps
@@ -30,7 +31,7 @@ def second_pass(study: Study) -> Scan:
     def until_it_asks() -> Steps[Scan]:
         steps = multipliers_of(study, 0.1)
         request = next(steps)
-        while not (isinstance(request, Scan) and isinstance(request.kernel, UpdateSpreads)):
+        while not (isinstance(request, Scan) and isinstance(request.kernel, ChiPass)):
             request = steps.send((yield request))
         return request
 

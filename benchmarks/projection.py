@@ -13,9 +13,9 @@ from typing import Any
 
 from benchmarks.cluster import Traffic, seconds_per_task
 from benchmarks.measuring import Figure, check, simulated_study
-from gren_dist.fitting.fit import Outputs, Recipe, fit
+from gren_dist.fitting.fit import fit
 from gren_dist.fitting.samples import Split
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.settings import Settings
 from gren_dist.runtime.engines.base import Capacity, Handle
 from gren_dist.runtime.engines.dask import DaskEngine
 from gren_dist.runtime.engines.local import LocalEngine
@@ -27,7 +27,7 @@ N, P, CORES = 2000, 50_000_000, (64, 512)
 #: Assumed bytes a second: from the storage to all workers together, and into one worker.
 STORAGE, NETWORK = 10e9, 1.25e9
 
-VARIATIONAL = ("Grams", "UpdateSpreads")
+VARIATIONAL = ("Grams", "ChiPass")
 
 
 class _Meter(LocalEngine):
@@ -79,8 +79,8 @@ class _Measured:
 
 def _measure(folder: Path, n: int, p: int, on_dask: bool) -> _Measured:
     study = simulated_study(folder, n, p)
-    recipe = Recipe(study.coded, Method(cap_prior=True), Outputs(False, (20,)))
-    job, driver = Job("", fit, (study.samples, Split.whole(n), recipe)), 0.0
+    settings = Settings(cap_prior=True, sizes=(20,))
+    job, driver = Job("", fit, (study.coded, Split.whole(n), settings)), 0.0
     with _Meter() as meter:
         found = Runner(study.data.matrix, meter, shape="together").run(job)
     check(found.estimate.converged and found.nets.models.sizes[0] == 20, "the fit succeeds")
@@ -118,7 +118,7 @@ def _project(
     variational = sum(passes[kind] for kind in VARIATIONAL)
     reads = variational + passes["Screen"]
 
-    def spread(*kinds: str) -> float:
+    def shared_out(*kinds: str) -> float:
         each = (kernels[k] * tall.meter.seconds[k] / tall.meter.kernels[k] for k in kinds)
         return sum(each) * P / tall.p / traffic.workers
 
@@ -128,8 +128,8 @@ def _project(
     # The screens of a search bring twice the features of a single model's.
     moved = variational * traffic.variational_bytes + 2 * kernels["Screen"] * traffic.screen_bytes
     stages = {
-        "variational passes": (spread(*VARIATIONAL), f"{variational} passes"),
-        "screens": (spread("Screen", "Pilot"), f"{passes['Screen']} passes"),
+        "variational passes": (shared_out(*VARIATIONAL), f"{variational} passes"),
+        "screens": (shared_out("Screen", "Pilot"), f"{passes['Screen']} passes"),
         "working sets": (sum(longest) * rounds / len(longest), f"{rounds} rounds"),
         "n × n solves": (tall.meter.seconds["solve"], ""),
         "driver": (wide.driver * P / wide.p, ""),

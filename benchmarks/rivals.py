@@ -21,19 +21,21 @@ from benchmarks import studies
 from benchmarks.contest import ratio, take_turns
 from benchmarks.measuring import Figure, check
 from benchmarks.studies import Case
-from gren_dist.fitting.cost import gram_room, make_plan
+from gren_dist.columns import Response
+from gren_dist.fitting.cost import make_plan
 from gren_dist.fitting.elastic_net.curves import Search
 from gren_dist.fitting.elastic_net.lambda_search import search_lambda
 from gren_dist.fitting.samples import Split
-from gren_dist.fitting.settings import Method
-from gren_dist.results.naming import make_recipe
+from gren_dist.fitting.settings import Settings
 from gren_dist.runtime.engines.machine import blas
 from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.execution import Execution
 from gren_dist.runtime.launch import expected_capacity
+from gren_dist.runtime.planning import gram_room
 from gren_dist.runtime.steps import Job
 from gren_dist.study.data import open_source
-from gren_dist.study.study import Observations, Structure, make_study
-from gren_dist.training import Execution, open_runner
+from gren_dist.study.study import make_study
+from gren_dist.training import open_runner
 
 ADELIE = """
 import sys, time, numpy as np, adelie as ad
@@ -65,14 +67,13 @@ def on_processor(function: Callable[..., Any], *arguments: Any) -> tuple[float, 
     return time.process_time() - start, result
 
 
-def our_search(case: Case, method: Method, engine: EngineOptions) -> Search:
+def our_search(case: Case, settings: Settings, engine: EngineOptions) -> Search:
     """From the array on, as in a fit."""
-    structure = Structure("binomial" if case.binary else "gaussian")
-    observations = Observations(pd.Series(case.y, name="y"), pd.DataFrame(index=range(len(case.y))))
+    response = Response(pd.Series(case.y, name="y"), "binomial" if case.binary else "gaussian")
     with open_source(case.x) as data:
-        study = make_study(data, observations, structure)
+        study = make_study(data, response, pd.DataFrame(index=range(len(case.y))), {})
         with open_runner(study, Execution(engine), [], {}) as runner:
-            arguments = (study.samples, Split.whole(len(case.y)), method)
+            arguments = (study.coded, Split.whole(len(case.y)), settings)
             return runner.run(Job("search", search_lambda, arguments))
 
 
@@ -90,7 +91,7 @@ def _race(case: Case, rounds: int) -> tuple[dict[str, np.ndarray], Any]:
     case.estimator(partitions=None, lam=1.0).fit(case.x[:50, :9], case.y[:50])
     runs = {
         "glmnet": partial(on_processor, glmnets_search, case),
-        "search": partial(on_processor, our_search, case, Method(), EngineOptions(workers=1)),
+        "search": partial(on_processor, our_search, case, Settings(), EngineOptions(workers=1)),
         "fit": partial(on_processor, gren.fit, case.x, case.y),
     }
     with blas().limit(limits=1):
@@ -109,17 +110,19 @@ def _check_deviance(search: Search, theirs: float, name: str) -> None:
 
 
 def _check_optimal(case: Case, gren: Any) -> None:
-    """Every feature in the model pulls as its penalty says, and no other pulls harder."""
+    """The gradient of every feature in the model equals its penalty, and no other exceeds it."""
     fitted = gren.predict_proba(case.x)[:, 1] if case.binary else gren.predict(case.x)
     sd, selected = case.x.std(axis=0), gren.model_.selected
-    pull = (case.y - fitted) @ case.x / len(case.y) / np.where(sd > 1e-9, sd, np.inf)
+    gradient = (case.y - fitted) @ case.x / len(case.y) / np.where(sd > 1e-9, sd, np.inf)
     beta, w = gren.coef_.ravel() * sd, selected["multiplier"].to_numpy()
     active = np.argsort(-np.abs(beta), kind="stable")[: len(selected)]
     ridge = w * np.abs(beta[active]) / (1 if case.binary else case.y.std())
     penalty = gren.lam_ * (np.sqrt(w) + ridge) / 2
     largest = np.prod([max(groups.values()) for groups in gren.multipliers_.values()])
-    check(np.allclose(np.abs(pull[active]), penalty, rtol=1e-6), "the model is optimal")
-    check(np.abs(pull[beta == 0]).max() <= gren.lam_ * np.sqrt(largest) / 2, "nothing is left out")
+    check(np.allclose(np.abs(gradient[active]), penalty, rtol=1e-6), "the model is optimal")
+    check(
+        np.abs(gradient[beta == 0]).max() <= gren.lam_ * np.sqrt(largest) / 2, "nothing is left out"
+    )
 
 
 def real_studies(folder: Path, full: bool) -> Iterator[Figure]:
@@ -141,10 +144,10 @@ def real_studies(folder: Path, full: bool) -> Iterator[Figure]:
 
 def _estimate(case: Case, seconds: np.ndarray) -> Figure:
     gren = case.estimator()
-    with gren._open(case.x, case.y, None, None, None) as (study, method, _):
-        work = [(make_recipe(study, method, gren._outputs()), 1)]
+    with gren._open(case.x, case.y, None, None, None) as (study, settings, _):
+        work = [(study.coded, settings, 1)]
         room = gram_room(expected_capacity(EngineOptions(workers=1)), threads=True, cache=0)
-        expected = make_plan(study, work, 1, True, room).seconds
+        expected = make_plan(study.data.matrix, work, 1, True, room).seconds
     return ratio(
         "… the time that --dry-run expects, over the real",
         np.array([expected]),

@@ -34,7 +34,7 @@ def solves(folder: Path, full: bool) -> Iterator[Figure]:
         job = Job("multipliers", multipliers_of, (study, 0.05))
         total, estimate = timed(partial(Runner(study.data.matrix, engine).run, job))
     check(
-        estimate.converged and estimate.logs.argmin() == 1,
+        estimate.converged and estimate.log_multipliers.argmin() == 1,
         "the strong group gets the least penalty",
     )
     central = engine.seconds

@@ -9,7 +9,7 @@ from benchmarks.measuring import Figure
 from benchmarks.problems import seeded_problem
 from benchmarks.rivals import our_search
 from benchmarks.studies import Case, every_study
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.settings import Settings
 from gren_dist.runtime.engines.options import EngineOptions
 
 #: The rule was chosen on seeds from 1,000 on.
@@ -20,7 +20,7 @@ def _compare(kind: str, cases: Iterable[tuple[Case, float]]) -> Figure:
     misses, same, tried = [], 0, []
     for case, alpha in cases:
         stopped, full = (
-            our_search(case, Method(alpha, full_search=whole), EngineOptions())
+            our_search(case, Settings(alpha, full_search=whole), EngineOptions())
             for whole in (False, True)
         )
         loss = full.deviance[stopped.deviance.argmin()] / full.deviance.min() - 1

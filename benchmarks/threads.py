@@ -11,7 +11,7 @@ from benchmarks import colon, studies
 from benchmarks.contest import take_turns
 from benchmarks.measuring import STUDIES, Figure, check, timed
 from benchmarks.rivals import our_search
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.settings import Settings
 from gren_dist.maths.linalg import add_gram
 from gren_dist.runtime.engines.machine import blas
 from gren_dist.runtime.engines.options import EngineOptions
@@ -42,7 +42,7 @@ def _gain(name: str, work: Callable[[int], np.ndarray], rounds: int) -> Figure:
 
 
 def _search(case: studies.Case, threads: int) -> np.ndarray:
-    return our_search(case, Method(), EngineOptions(workers=threads)).deviance
+    return our_search(case, Settings(), EngineOptions(workers=threads)).deviance
 
 
 def two_threads(folder: Path, full: bool) -> Iterator[Figure]:
@@ -55,6 +55,6 @@ def two_threads(folder: Path, full: bool) -> Iterator[Figure]:
         study = colon.colon_study()
         yield _gain(
             "The colon sweep",
-            lambda threads: colon.run_sweep(EngineOptions(workers=threads), study, colon.GRID),
+            lambda threads: colon.colon_sweep(EngineOptions(workers=threads), study, colon.GRID),
             rounds,
         )

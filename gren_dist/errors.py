@@ -4,7 +4,8 @@ A message is one sentence that names the cause and the remedy. The command line 
 a traceback.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 
@@ -40,6 +41,34 @@ class ConvergenceWarning(GrenWarning):
 def missing_extra(need: str, extra: str | None) -> InputError:
     """`need` says what needs which package."""
     return InputError(f"{need}; install gren-dist[{extra}].")
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Around imports of what an extra installs."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise missing_extra(f"This needs the package {error.name}", extra) from error
+
+
+def elastic_net_failed(lam: float) -> FitError:
+    """This and the next two give the formulas their remedies, as those know no flag."""
+    return FitError(
+        f"The elastic net did not converge at lambda = {lam:.3g}; use a larger --lambda or a "
+        "smaller --alpha."
+    )
+
+
+def ridge_failed() -> FitError:
+    return FitError("The ridge fit did not converge; use a larger --lambda.")
+
+
+def singular() -> FitError:
+    return FitError(
+        "A system of equations is singular to within rounding; use a larger --lambda, and leave "
+        "the features standardised."
+    )
 
 
 def counted(amount: float, noun: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gren_dist.arrays import Integers
 from gren_dist.errors import InputError, listing
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
@@ -93,3 +94,24 @@ def digest_names(names: pd.Index) -> str:
     for at in range(0, len(names), _AT_ONCE):
         digest.update(("\0".join(names[at : at + _AT_ONCE].tolist()) + "\0").encode())
     return digest.hexdigest()
+
+
+def positions(names: Any, among: Any) -> Integers:
+    """Where each name is in `among`, or -1. Both are compared as text."""
+    names, among = as_text(names), as_text(among)
+    found = np.array(pc.index_in(names, among).fill_null(-1))
+    release_memory()
+    return found
+
+
+def qualified(layers: Any, names: Any) -> pa.Array:
+    """Names that tell equal feature names in different layers apart."""
+    separator = pa.scalar("\0", pa.large_string())
+    return pc.binary_join_element_wise(as_text(layers), as_text(names), separator)
+
+
+def holds_ids(index: pd.Index) -> bool:
+    """Whether a pandas index is more than the numbering from 0 that comes by default."""
+    if not pd.api.types.is_integer_dtype(index):
+        return not isinstance(index, pd.MultiIndex)
+    return not np.array_equal(index, np.arange(len(index)))

@@ -106,8 +106,13 @@ def optimality_gap(x, y, estimator, multipliers, lam, *, covariates=None, trials
     scaler = standardize(x, m, estimator.fit_intercept, estimator.standardize)
     beta = estimator.coef_.ravel() / (scaler(np.ones(x.shape[1])) - scaler(np.zeros(x.shape[1])))
     ridge = lam * (1 - alpha) * multipliers / (y.std() if gaussian else 1)
-    pull, threshold = residual @ scaler(x) / m.sum() - ridge * beta, lam * alpha * multipliers**0.5
-    gaps = np.where(beta == 0, np.abs(pull) - threshold, np.abs(pull - threshold * np.sign(beta)))
+    gradient, threshold = (
+        residual @ scaler(x) / m.sum() - ridge * beta,
+        lam * alpha * multipliers**0.5,
+    )
+    gaps = np.where(
+        beta == 0, np.abs(gradient) - threshold, np.abs(gradient - threshold * np.sign(beta))
+    )
     free = [np.ones(len(y))] * estimator.fit_intercept + list(
         [] if covariates is None else covariates.T
     )

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from gren_dist.columns import Response
 from gren_dist.store.matrix import Matrix
 from gren_dist.store.writer import write_store
 from gren_dist.store.zarr_store import Layer
 from gren_dist.study.data import Data
-from gren_dist.study.study import Observations, Structure, make_study
+from gren_dist.study.study import make_study
 
 COLON_COVARIATES = ["adjth", "thscheme", "age", "pcrcdiff"]
 
@@ -39,11 +40,13 @@ class Toy:
         return write_store(path, frame.index, layers, block_size=block_size)
 
     def study(self, data=None, **codata):
-        observations = Observations(
-            pd.Series(self.y, name="y"), pd.DataFrame(index=range(len(self.y)))
+        response, none = (
+            Response(pd.Series(self.y, name="y")),
+            pd.DataFrame(index=range(len(self.y))),
         )
-        structure = Structure(codata=codata or {"group": self.groups})
-        return make_study(data or self.blocks(None), observations, structure)
+        return make_study(
+            data or self.blocks(None), response, none, codata or {"group": self.groups}
+        )
 
     def write(self, folder):
         """As tables; returns the options that name them."""

@@ -27,7 +27,7 @@ from gren_dist.cli.main import run
 from tests.studies import toy
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 matplotlib.use("agg")
 
 

@@ -6,10 +6,10 @@ from collections import defaultdict
 import pytest
 
 from gren_dist import progress
-from gren_dist.evaluation.cross_validation import Comparison, cross_validate
-from gren_dist.fitting.settings import Method
-from gren_dist.results.naming import choose_models, train
-from gren_dist.training import Execution
+from gren_dist.evaluation.cross_validation import run_cv
+from gren_dist.fitting.settings import Settings
+from gren_dist.runtime.execution import Execution
+from gren_dist.training import train
 from tests.studies import toy
 
 
@@ -40,9 +40,9 @@ def test_each_stage_moves_before_any_fit_ends(many):
         shape="together",
     )
     if many:
-        cross_validate(study, Method(), Comparison(2, 1, (None,), (), None), how)
+        run_cv(study, Settings(), how, folds=2, baselines=())
     else:
-        train(study, Method(), choose_models(None), how)
+        train(study, Settings(), how)
     for stage in ("Choosing lambda", "Cross-validating" if many else "Multipliers"):
         assert (shares[stage][0], shares[stage][-1]) == (0, 1)
         assert shares[stage] == sorted(shares[stage])

@@ -1,16 +1,15 @@
 """Agreement with the authors' R package and with R's glmnet."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from gren_dist import GrenClassifier, Posterior, cross_validate
+from gren_dist.families.binomial import Binomial
 from gren_dist.fitting.elastic_net.lambda_search import search_lambda
-from gren_dist.fitting.samples import Samples, Split
-from gren_dist.fitting.settings import SOLVERS, Method
-from gren_dist.maths.likelihood import Binomial
+from gren_dist.fitting.samples import CodedStudy, Split
+from gren_dist.fitting.settings import SOLVERS, Settings
 from gren_dist.runtime.engines.base import InlineEngine
 from gren_dist.runtime.runner import Runner
 from gren_dist.runtime.steps import Job
@@ -75,14 +74,10 @@ def test_the_search_for_lambda_matches_r_cv_glmnet(shared_data, reference, solve
     case = reference["cross_validation"]
     x, table, _ = public_study(shared_data / case["data"])
     y, n = (table["response"] == case["positive"]).to_numpy(float), len(x)
-    samples, whole = Samples(Binomial(y, np.ones(n)), np.empty((n, 0)), x.shape[1]), Split.whole(n)
-    method = Method(case["alpha"], solver=solver, full_search=True)
-    arguments = (
-        replace(samples, lambda_folds=np.arange(n) % 7),
-        whole,
-        method,
-        np.array(case["lambdas"]),
-    )
+    likelihood, folds = Binomial(y, np.ones(n)), np.arange(n) % 7
+    study = CodedStudy(likelihood, np.empty((n, 0)), x.shape[1], lambda_folds=folds)
+    settings = Settings(case["alpha"], solver=solver, full_search=True)
+    arguments = (study, Split.whole(n), settings, np.array(case["lambdas"]))
 
     runner = Runner(Matrix.from_array(x.to_numpy()), InlineEngine())
     search = runner.run(Job("search", search_lambda, arguments))

@@ -12,7 +12,7 @@ from gren_dist.readers.options import ReadOptions
 from gren_dist.readers.tables import Table, read_table
 from gren_dist.study.codata import Bins, GeneSets, Groups, Smooth
 from gren_dist.study.data import Data
-from gren_dist.study.partitions import along, match_features
+from gren_dist.study.matching import along, match_features
 
 
 class Annotation:

@@ -3,31 +3,30 @@
 import logging
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gren_dist.atomic import check_output
 from gren_dist.cli.annotation import partition_names
-from gren_dist.cli.inputs import engine_options, open_study
+from gren_dist.cli.inputs import open_study
 from gren_dist.cli.summaries import show, show_plan
 from gren_dist.errors import InputError
-from gren_dist.evaluation import cross_validation as validation
-from gren_dist.evaluation import permutation
-from gren_dist.evaluation import stability as bootstrap
-from gren_dist.evaluation import sweep as sweeping
-from gren_dist.evaluation.candidates import compared_sizes
-from gren_dist.fitting.cost import Plan
-from gren_dist.fitting.fit import Outputs
-from gren_dist.fitting.settings import Method
+from gren_dist.evaluation.cross_validation import run_cv
+from gren_dist.evaluation.permutation import run_permutations
+from gren_dist.evaluation.stability import run_stability
+from gren_dist.evaluation.sweep import run_sweep
+from gren_dist.fitting.settings import Settings
 from gren_dist.progress import duration, show_progress
 from gren_dist.readers.tables import Table
 from gren_dist.results.loading import load_result
-from gren_dist.results.naming import choose_models, train
 from gren_dist.results.result import MANIFEST, Result
 from gren_dist.runtime.checkpoint import discard_checkpoint
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.execution import Execution, cache_bytes
+from gren_dist.runtime.planning import Plan
 from gren_dist.study.study import Study
-from gren_dist.training import Execution, cache_bytes
+from gren_dist.training import train
 
 logger = logging.getLogger(__name__)
 
@@ -40,58 +39,43 @@ LONG_SECONDS = 120
 def fit(given: Namespace) -> int:
     if not (given.out or given.dry_run):
         raise InputError("The model needs a folder; name one with --out.")
-    outputs = _with_extras(choose_models(given.select, given.sizes or ()), given)
-    return _run(given, lambda study, _, method, execution: train(study, method, outputs, execution))
+    return _run(given, lambda table: train)
 
 
 def cv(given: Namespace) -> int:
-    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
-        sizes = compared_sizes(given.select, given.sizes or ())
-        comparison = validation.Comparison(
-            _folds(given, table), given.repeats, sizes, given.baselines, given.ridge_lambda
-        )
-        return validation.cross_validate(study, method, comparison, execution)
-
-    return _run(given, work)
+    own = {"repeats": given.repeats, "baselines": given.baselines, "ridge_lam": given.ridge_lambda}
+    return _run(given, lambda table: partial(run_cv, folds=_folds(given, table), **own))
 
 
 def sweep(given: Namespace) -> int:
     sets, named = given.partition_set, partition_names(given)
     if not set(named) <= {name for names in sets for name in names}:
         sets = (*sets, tuple(named))
-
-    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
-        grid = sweeping.Grid(
-            given.alphas or (method.alpha,),
-            compared_sizes(given.select, given.sizes or ()),
-            sets,
-            (False, True) if given.cap_prior is None else (given.cap_prior,),
-            _folds(given, table),
-            given.repeats,
-            given.outer_folds,
-            given.metric,
-        )
-        return sweeping.sweep(study, method, grid, _with_extras(Outputs(), given), execution)
-
-    return _run(given, work)
+    work = partial(
+        run_sweep,
+        alphas=given.alphas or (given.alpha,),
+        partition_sets=sets,
+        cap_priors=(False, True) if given.cap_prior is None else (given.cap_prior,),
+        repeats=given.repeats,
+        outer_folds=given.outer_folds,
+        metric=given.metric,
+    )
+    return _run(given, lambda table: partial(work, folds=_folds(given, table)))
 
 
 def stability(given: Namespace) -> int:
-    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
-        return bootstrap.stability(study, method, given.select, given.resamples, execution)
-
-    return _run(given, work)
+    return _run(given, lambda table: partial(run_stability, resamples=given.resamples))
 
 
 def permute(given: Namespace) -> int:
-    def work(study: Study, table: Table, method: Method, execution: Execution) -> Result:
-        return permutation.permute(study, method, given.permutations, execution)
-
-    return _run(given, work)
+    return _run(given, lambda table: partial(run_permutations, count=given.permutations))
 
 
-def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Result]) -> int:
-    method, engine = _method(given), engine_options(given)
+def _run(
+    given: Namespace, work: Callable[[Table], Callable[[Study, Settings, Execution], Result]]
+) -> int:
+    """`work` is given the table of samples, from which it may take its folds."""
+    settings, engine = Settings.from_options(vars(given)), EngineOptions.from_options(vars(given))
     cache = cache_bytes(given.cache)
     earlier = _complete_output(given)
     checkpoint, overwrite = (None, False) if given.dry_run or earlier else _prepare_output(given)
@@ -120,7 +104,7 @@ def _run(given: Namespace, work: Callable[[Study, Table, Method, Execution], Res
             open_study(given, progress) as (study, table),
         ):
             execution = Execution(engine, progress, checkpoint, cache=cache, preview=preview)
-            result = work(study, table, method, execution)
+            result = work(table)(study, settings, execution)
         result.summary["run_fingerprint"] = started[0]
         if given.out:
             result.save(given.out, overwrite=overwrite)
@@ -182,27 +166,6 @@ def _prepare_output(given: Namespace) -> tuple[Path | None, bool]:
             "with --overwrite."
         )
     return checkpoint, overwrite
-
-
-def _method(given: Namespace) -> Method:
-    return Method(
-        alpha=given.alpha,
-        lam=given.lam,
-        lambda_folds=given.lambda_folds,
-        n_lambdas=given.n_lambdas,
-        seed=given.seed,
-        tolerance=given.tol,
-        max_passes=given.max_passes,
-        start_from_ridge=given.start == "ridge",
-        cap_prior=bool(given.cap_prior),
-        shrink=given.shrink if given.shrink_sd is None else given.shrink_sd,
-        solver=given.solver,
-        full_search=given.full_search,
-    )
-
-
-def _with_extras(outputs: Outputs, given: Namespace) -> Outputs:
-    return replace(outputs, path=given.path, compare=given.compare, posterior=given.posterior)
 
 
 def _folds(given: Namespace, table: Table) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.cli.annotation import Annotation
+from gren_dist.columns import Response
 from gren_dist.errors import InputError, counted, listing
 from gren_dist.names import release_memory
 from gren_dist.progress import Progress
@@ -19,18 +20,14 @@ from gren_dist.readers.importer import open_data
 from gren_dist.readers.options import ReadOptions
 from gren_dist.readers.tables import Table, read_table
 from gren_dist.results.loading import load_model
-from gren_dist.runtime.engines.options import EngineOptions
 from gren_dist.store.zarr_store import is_store
-from gren_dist.study.data import Data, positions
-from gren_dist.study.study import MultiplierTable, Observations, Structure, Study, make_study
+from gren_dist.study.data import Data
+from gren_dist.study.matching import match_samples
+from gren_dist.study.study import MultiplierTable, Study, make_study
 
 
 def read_options(given: Namespace) -> ReadOptions:
     return ReadOptions(**{field.name: getattr(given, field.name) for field in fields(ReadOptions)})
-
-
-def engine_options(given: Namespace) -> EngineOptions:
-    return EngineOptions(**{f.name: getattr(given, f.name) for f in fields(EngineOptions)})
 
 
 def read_samples(given: Namespace) -> Table | None:
@@ -43,39 +40,6 @@ def read_samples(given: Namespace) -> Table | None:
 def open_matrices(sources: Collection[str], given: Namespace, **hints: Any) -> Iterator[Data]:
     with open_data(list(sources), options=read_options(given), **hints) as store:
         yield Data.from_store(store, temporary=not (len(sources) == 1 and is_store(*sources)))
-
-
-def match_samples(data: Data, table: Table, common: bool) -> tuple[Data, list[str]]:
-    """The samples of the data, each of which has a row in the table."""
-    assert data.samples is not None
-    known, notes = positions(data.samples, table.ids) >= 0, []
-    if not known.any():
-        turned = positions(table.ids, data.features).max() >= 0
-        remedy = (
-            "import the data again with the other --orientation"
-            if turned
-            else "use the same ids in both"
-        )
-        raise InputError(
-            f"No sample id of {table.source} ({listing(table.ids[:3])}) matches one in the data "
-            f"({listing(data.samples[:3])}); {remedy}."
-        )
-    if not known.all():
-        lacking = data.samples[~known]
-        lack = (
-            f"{table.source} lacks {counted(len(lacking), 'sample')} of the data "
-            f"({listing(lacking, 3)})"
-        )
-        if not common:
-            raise InputError(
-                f"{lack}; correct the ids, or pass --common-samples to leave those out."
-            )
-        notes.append(f"{lack}, now left out.")
-    if extra := len(table.ids) - np.count_nonzero(known):
-        notes.append(
-            f"Ignored {counted(int(extra), 'sample')} of {table.source} that the data lack."
-        )
-    return data.take(np.flatnonzero(known)), notes
 
 
 @contextmanager
@@ -107,22 +71,23 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
             )
             data = data.take(np.flatnonzero(observed))
         ids = observed.index[observed]
-        observations = Observations(
-            response.loc[ids],
-            covariates.loc[ids],
-            None if trials is None else trials.loc[ids],
-            given.positive,
-            folds,
-        )
+        counts = None if trials is None else trials.loc[ids]
         codata = annotation.codata(data, notes)
         # The annotation can be millions of rows, and the fit needs only its codes.
         del annotation
         release_memory()
-        structure = Structure(
-            given.family, codata, start, fixed, given.intercept, given.standardize
+        study = make_study(
+            data,
+            Response(response.loc[ids], given.family, counts, given.positive),
+            covariates.loc[ids],
+            codata,
+            intercept=given.intercept,
+            start=start,
+            fixed=fixed,
+            lambda_folds=folds,
+            notes=notes,
         )
-        study = make_study(data, observations, structure, notes)
-        del codata, structure
+        del codata
         release_memory()
         yield study, table
 

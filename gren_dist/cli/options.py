@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from gren_dist.cli.parsing import F, Keyed, Listed, flag, listed, option, read_config, section
+from gren_dist.families import FAMILIES
 from gren_dist.readers.options import DTYPES, ORIENTATIONS
 from gren_dist.runtime.engines.options import ENGINES, SOLVE_PLACES
 
@@ -36,7 +37,7 @@ samples = section(
     option(
         "--family",
         "gaussian is for a continuous outcome.",
-        type=click.Choice(["binomial", "gaussian"]),
+        type=click.Choice(FAMILIES),
         default="binomial",
     ),
 )

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import pandas as pd
 
 from gren_dist.atomic import atomic_output, check_output
-from gren_dist.cli.inputs import match_samples, open_matrices, read_samples
+from gren_dist.cli.inputs import open_matrices, read_samples
 from gren_dist.errors import InputError, listing
 from gren_dist.readers.sources import parse_sources
 from gren_dist.readers.tables import write_csv
@@ -17,6 +17,7 @@ from gren_dist.results.loading import load_model
 from gren_dist.results.model import Model
 from gren_dist.results.posterior import Posterior
 from gren_dist.study.data import SOLE_LAYER, Data
+from gren_dist.study.matching import match_samples
 
 logger = logging.getLogger(__name__)
 

@@ -10,15 +10,13 @@ from typing import Any
 import click
 import pandas as pd
 
-from gren_dist.evaluation.cross_validation import CrossValidation
-from gren_dist.evaluation.permutation import Permutation
-from gren_dist.evaluation.stability import Stability
-from gren_dist.evaluation.sweep import Sweep
-from gren_dist.fitting.cost import BASE_BYTES, Plan, amount
+from gren_dist.families import outcome_of
 from gren_dist.plots.labels import METRICS
 from gren_dist.progress import duration
+from gren_dist.results.evaluations import CrossValidation, Permutation, Stability, Sweep
 from gren_dist.results.model import Model
 from gren_dist.results.result import Result, records
+from gren_dist.runtime.planning import BASE_BYTES, Plan, amount
 
 MOST_ROWS = 20
 _HEADINGS = METRICS | {"p_value": "p-value"}
@@ -113,18 +111,9 @@ def _paragraph(text: str) -> None:
 
 
 def _introduce(result: Result) -> None:
-    summary, outcome = result.summary, result.summary["outcome"]
+    summary, outcome = result.summary, outcome_of(result.summary)
     click.echo(f"{summary['n_samples']:,} samples × {summary['n_features']:,} features")
-    positives, total = round(summary["response_mean"] * summary["n_trials"]), summary["n_trials"]
-    if outcome["positive"] is None:
-        click.echo(f"Outcome: {outcome['name']}, continuous")
-    elif total > summary["n_samples"]:
-        click.echo(f"Outcome: {outcome['name']}, {positives:,} successes in {total:,} trials")
-    else:
-        click.echo(
-            f"Outcome: {outcome['name']}, positive class {outcome['positive']} ({positives:,}) "
-            f"against {outcome['negative']} ({total - positives:,})"
-        )
+    click.echo(f"Outcome: {outcome.name}, {outcome.in_terminal(summary)}")
     if summary["covariates"]:
         kinds = {c["name"]: len(c["levels"]) for c in summary["covariates"]}
         named = (f"{name} ({f'{k} levels' if k else 'a number'})" for name, k in kinds.items())

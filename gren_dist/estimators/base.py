@@ -4,7 +4,6 @@ import copy
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -15,34 +14,28 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gren_dist.arrays import Floats
+from gren_dist.columns import Response
 from gren_dist.errors import ConvergenceWarning, GrenWarning, InputError
 from gren_dist.estimators.inputs import (
+    as_codata,
     as_multipliers,
     as_seed,
     as_series,
-    as_sizes,
     covariate_columns,
     take_out,
 )
-from gren_dist.fitting.fit import Outputs
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.settings import Settings
 from gren_dist.progress import show_progress
-from gren_dist.results.naming import choose_models, train
 from gren_dist.results.remarks import NOT_CONVERGED
 from gren_dist.results.result import Result
 from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.execution import Execution, cache_bytes
 from gren_dist.store.zarr_store import Store
 from gren_dist.study.covariates import as_frame
 from gren_dist.study.data import Data, is_dask, open_source
-from gren_dist.study.study import (
-    Observations,
-    Structure,
-    Study,
-    align,
-    aligned_covariates,
-    make_study,
-)
-from gren_dist.training import Execution, cache_bytes
+from gren_dist.study.matching import align, aligned_covariates
+from gren_dist.study.study import Study, make_study
+from gren_dist.training import train
 
 
 class GrenEstimator(BaseEstimator):  # type: ignore[misc]
@@ -124,14 +117,28 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         trials: Any = None,
         checkpoint: str | Path | None = None,
     ) -> Self:
-        """Fit to X: an array, a sparse matrix, a data frame, a Dask array, or a store or its path.
+        """Choose λ, learn the multipliers, and fit the elastic net.
 
-        `covariates` is a table of unpenalised covariates that are not in X. With `trials`, y counts
-        successes. A fit that is cut short continues from the folder `checkpoint`.
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame, Dask array, Store or path
+            Of shape (n_samples, n_features). NaN is imputed.
+        y : array-like of shape (n_samples,)
+            Beside a store, a Series that is indexed by sample ids is matched by them.
+        covariates : data frame or array-like, optional
+            Unpenalised covariates that are not in X.
+        trials : array-like of shape (n_samples,), optional
+            With these, y counts successes.
+        checkpoint : path, optional
+            A folder from which a call that was cut short continues.
+
+        Returns
+        -------
+        self
         """
         self.__dict__.pop("model_", None)
-        with self._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
-            model = train(study, method, self._outputs(), execution)
+        with self._open(X, y, covariates, trials, checkpoint) as (study, settings, execution):
+            model = train(study, settings, execution)
         self.model_, self.lam_, self.converged_ = model, model.lam, model.converged
         self.n_passes_ = model.summary["passes"]
         found = model.multipliers
@@ -157,11 +164,20 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
     @contextmanager
     def _open(
         self, X: Any, y: Any, covariates: Any, trials: Any, checkpoint: str | Path | None
-    ) -> Iterator[tuple[Study, Method, Execution]]:
-        method, structure = self._method(), self._structure()
-        engine = EngineOptions(
-            self.engine, self.workers, self.address, self.solve_on, self.timeout, self.cluster
+    ) -> Iterator[tuple[Study, Settings, Execution]]:
+        options = dict(vars(self))
+        folds = pd.Series(options.pop("lambda_folds")) if np.ndim(self.lambda_folds) else None
+        settings = Settings.from_options(
+            options
+            | {
+                "select": self.n_select,
+                "intercept": self.fit_intercept,
+                "seed": as_seed(self.random_state),
+            }
         )
+        codata = as_codata(self.partitions)
+        start = {} if settings.start_from_ridge else as_multipliers(self.start)
+        fixed, engine = as_multipliers(self.fixed), EngineOptions.from_options(options)
         if y is None:
             raise InputError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -172,11 +188,19 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
             )
             response = align(as_series(y, "y"), data, "y")
             self._check_response(response, counted=trials is not None)
-            folds = pd.Series(self.lambda_folds) if np.ndim(self.lambda_folds) else None
-            study = make_study(data, Observations(response, frame, counts, None, folds), structure)
+            study = make_study(
+                data,
+                Response(response, self._family, counts),
+                frame,
+                codata,
+                intercept=settings.intercept,
+                start=start,
+                fixed=fixed,
+                lambda_folds=folds,
+            )
             folder, cache = Path(checkpoint) if checkpoint else None, cache_bytes(self.cache)
             with show_progress(self.verbose) as progress:
-                yield study, method, Execution(engine, progress, folder, cache=cache)
+                yield study, settings, Execution(engine, progress, folder, cache=cache)
 
     def _check_response(self, response: "pd.Series[Any]", counted: bool) -> None:
         """Anything that is numbers will do, unless there are classes."""
@@ -220,40 +244,6 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         with self._open_features(X, covariates, fitting=False) as (data, frame):
             return self.model_.linear_predictor(data, covariates=frame)
 
-    @property
-    def _from_ridge(self) -> bool:
-        return isinstance(self.start, str) and self.start == "ridge"
-
-    def _method(self) -> Method:
-        return Method(
-            alpha=self.alpha,
-            lam=self.lam,
-            lambda_folds=Method.lambda_folds if np.ndim(self.lambda_folds) else self.lambda_folds,
-            n_lambdas=self.n_lambdas,
-            seed=as_seed(self.random_state),
-            tolerance=self.tol,
-            max_passes=self.max_passes,
-            start_from_ridge=self._from_ridge,
-            cap_prior=bool(self.cap_prior),
-            shrink=self.shrink,
-            solver=self.solver,
-            full_search=bool(self.full_search),
-        )
-
-    def _structure(self) -> Structure:
-        if not isinstance(self.partitions, Mapping | pd.DataFrame | None):
-            raise InputError('partitions must map names to labels, as in {"pathway": labels}.')
-        codata = {} if self.partitions is None else {str(k): v for k, v in self.partitions.items()}
-        start = {} if self._from_ridge else as_multipliers(self.start)
-        fixed = as_multipliers(self.fixed)
-        return Structure(
-            self._family, codata, start, fixed, bool(self.fit_intercept), bool(self.standardize)
-        )
-
-    def _outputs(self) -> Outputs:
-        models = choose_models(self.n_select, as_sizes(self.sizes))
-        return replace(models, path=self.path, compare=self.compare, posterior=self.posterior)
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
@@ -278,8 +268,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         return state
 
 
-def warn_about(result: Result) -> None:
+def warn_about(result: Result, stacklevel: int = 3) -> None:
     for text in result.warnings:
-        warnings.warn(
-            text, ConvergenceWarning if NOT_CONVERGED in text else GrenWarning, stacklevel=3
-        )
+        kind = ConvergenceWarning if NOT_CONVERGED in text else GrenWarning
+        warnings.warn(text, kind, stacklevel=stacklevel)

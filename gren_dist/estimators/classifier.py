@@ -13,7 +13,6 @@ from gren_dist.arrays import Floats
 from gren_dist.errors import InputError
 from gren_dist.estimators.base import GrenEstimator
 from gren_dist.estimators.inputs import matched
-from gren_dist.maths.likelihood import Binomial
 
 
 class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
@@ -23,47 +22,100 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
 
         loglik / N − λ Σ (α √w |β| + ½ (1 − α) w β²),
 
-    where a feature's w is the product of its groups' multipliers.
+    where a feature's w is the product of its groups' multipliers. That is equation (2) of Münch and
+    others, arXiv:1805.00389.
 
     Parameters
     ----------
-    partitions : mapping from a name to labels, or to `Groups`, `Bins`, `Smooth` or `GeneSets`
-        Labels follow the order of the features, or are a Series or mapping by feature name.
-        Without partitions this is the plain elastic net.
-    alpha : 0 is ridge and 1 is the lasso.
-    lam : λ on glmnet's scale. None chooses it by cross-validating the plain elastic net.
-    n_select : give the final model this many features, instead of fitting it at λ.
-    covariates : names or positions of columns of X that are unpenalised. Text is encoded.
-    cap_prior : estimate the multipliers under a prior of plausible width. It helps on wide data.
-    shrink : pull the log multipliers toward 0: True estimates how far, a number is their prior sd.
-    start : first multipliers, as partition → group → value, an earlier fit or its folder, or
-        "ridge".
-    fixed : multipliers to use as they are, in the same forms. Other partitions are estimated.
-    sizes, path, compare, posterior : further model sizes, the whole regularisation path, the plain
-        elastic net and the variational posterior, to be kept in `model_`.
-    fit_intercept, standardize : as in glmnet.
-    lambda_folds, n_lambdas, random_state : the search for λ. The folds are a number, or a
-        label for each sample.
-    full_search : try every λ, instead of stopping once the deviance has passed its minimum.
-    solver : "descent", our own, or "glmnet", which needs the extra of that name.
-    tol, max_passes : when the estimation of the multipliers stops.
-    engine : "local" (threads, the default), "dask", "ray", or a Dask `Client`.
-    workers, address : how many workers to start, or the cluster to join.
-    cluster : a cluster file, or a mapping with its keys, to start a cluster from instead.
-    solve_on : on Dask, whether the n × n solve runs on the "scheduler" or the "driver".
-    timeout : seconds to wait for a cluster that does not answer or has no workers.
-    cache : how much of a store the workers keep in memory between them, such as "2GB".
-    verbose : show progress.
+    partitions : mapping, optional
+        From a name to co-data: a label for each feature, or `Groups`, `Bins`, `Smooth` or
+        `GeneSets`. Labels follow the order of the features, or are a Series or mapping by feature
+        name. Without partitions this is the plain elastic net.
+    alpha : float, default 0.5
+        0 is ridge and 1 is the lasso.
+    lam : float, optional
+        λ on glmnet's scale. By default it is chosen by cross-validating the plain elastic net.
+    n_select : int, optional
+        Give the final model this many features, instead of fitting it at λ.
+    covariates : sequence of str or int, optional
+        Names or positions of the columns of X that are unpenalised. Text is encoded.
+    cap_prior : bool, default False
+        Estimate the multipliers under a prior of plausible width. It helps on wide data.
+    shrink : bool or float, default False
+        Shrink the log multipliers toward 0. True estimates how far; a number is their prior sd.
+    start : mapping, fitted estimator, Model, path or "ridge", optional
+        First multipliers. A mapping goes from partition to group to value.
+    fixed : mapping, fitted estimator, Model or path, optional
+        Multipliers to use as they are. Other partitions are estimated.
+    sizes : sequence of int, default ()
+        Further numbers of features to fit models of, which `model_` keeps.
+    path, compare, posterior : bool, default False
+        Also keep the regularisation path, the plain elastic net, and the variational posterior.
+    fit_intercept, standardize : bool, default True
+        As in glmnet.
+    lambda_folds : int or array-like of shape (n_samples,), default 10
+        The number of folds in the search for λ, or a fold for each sample.
+    n_lambdas : int, default 100
+        The values of λ in that search, and in a path.
+    tol : float, default 1e-5
+        How close the log multipliers must be to their fixed point.
+    max_passes : int, default 500
+        Give up on them after so many passes over the data.
+    random_state : int, Generator or None, default 0
+        For folds and resamples.
+    engine : {"local", "dask", "ray"} or distributed.Client, optional
+        By default threads, or Dask if there is an `address`.
+    workers : int, optional
+        Threads or processes to start. By default one for each core.
+    address : str, optional
+        A cluster to join instead.
+    cluster : path or mapping, optional
+        A cluster file, or its keys, to start a cluster from instead.
+    solve_on : {"scheduler", "driver"}, default "scheduler"
+        Where the n × n solve runs on Dask.
+    timeout : float, default 60
+        Seconds to wait for a cluster that does not answer or has no workers.
+    cache : str or int, optional
+        How much of a store the workers keep in memory between them, such as "2GB".
+    verbose : bool, default False
+        Show progress.
+    solver : {"descent", "glmnet"}, default "descent"
+        Our own coordinate descent, or the extra `glmnet`.
+    full_search : bool, default False
+        Try every λ, instead of stopping once the deviance has passed its minimum.
 
     Attributes
     ----------
-    classes_ : the two classes; the second is the positive one.
-    multipliers_ : partition → group → multiplier.
-    lam_ : the global λ.
-    coef_, intercept_ : of shapes (1, n_features_in_) and (1,), on the original scale.
-    covariate_coef_ : by term. A categorical column of X has its coefficients only here.
-    converged_, n_passes_ : how the estimation of the multipliers ended.
-    model_ : the `Model`, with every table and `save`.
+    classes_ : ndarray of shape (2,)
+        The second is the positive one.
+    multipliers_ : dict
+        Partition → group → multiplier.
+    lam_ : float
+        The global λ.
+    coef_, intercept_ : ndarrays of shapes (1, n_features_in_) and (1,)
+        The main model, on the scale of the features as they were given.
+    covariate_coef_ : dict
+        By term. A categorical column of X has its coefficients only here.
+    converged_ : bool
+        Whether the multipliers reached `tol`.
+    n_passes_ : int
+        The passes over the data that they took.
+    model_ : Model
+        Every table of the fit. Keep a fit with `model_.save`: a pickle may not open in another
+        release.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> gren = GrenClassifier({"group": groups}, n_select=5).fit(X, y)
+    >>> min(gren.multipliers_["group"], key=gren.multipliers_["group"].get)
+    'signal'
+    >>> len(gren.model_.selected), gren.predict_proba(X).shape
+    (5, (100, 2))
     """
 
     _family = "binomial"
@@ -83,20 +135,73 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
         self.coef_, self.intercept_ = coef[None], np.array([intercept])
 
     def decision_function(self, X: Any, *, covariates: Any = None) -> Floats:
-        """The log odds of the second class."""
+        """The log odds of the second class.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         return self._linear_predictor(X, covariates)
 
     def predict_proba(self, X: Any, *, covariates: Any = None) -> Floats:
-        """The probabilities of `classes_`, as samples × 2."""
-        return Binomial.mean(np.outer(self._linear_predictor(X, covariates), [-1, 1]))
+        """The probabilities of `classes_`.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+        """
+        log_odds = np.outer(self._linear_predictor(X, covariates), [-1, 1])
+        return self.model_.outcome.mean(log_odds)
 
     def predict(self, X: Any, *, covariates: Any = None) -> Any:
-        """The likelier class."""
+        """The likelier class.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         second = self._linear_predictor(X, covariates) > 0
         return self.classes_[second.astype(int)]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
-        """The accuracy."""
+        """The accuracy.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        y : array-like of shape (n_samples,)
+            The true outcome.
+        sample_weight : array-like of shape (n_samples,), optional
+            Weights in the score.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+
+        Returns
+        -------
+        float
+        """
         predicted = self.predict(X, covariates=covariates)
         return float(accuracy_score(matched(y, X), predicted, sample_weight=sample_weight))
 

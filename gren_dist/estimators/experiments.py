@@ -1,22 +1,24 @@
-"""Many fits of one estimator's settings, on its engine.
+"""Many fits of one estimator's settings, on its engine."""
 
-X, y, `covariates` and `trials` are as for the estimator's `fit`, and the estimator itself is left
-as it is. With a `checkpoint` folder, a call that was cut short continues where it stopped.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sklearn.base import clone
 
 from gren_dist.estimators.base import GrenEstimator, warn_about
-from gren_dist.estimators.inputs import as_sizes
-from gren_dist.evaluation import cross_validation as validation
-from gren_dist.evaluation import permutation
-from gren_dist.evaluation import stability as bootstrap
-from gren_dist.evaluation import sweep as sweeping
-from gren_dist.evaluation.candidates import compared_sizes
+from gren_dist.evaluation.cross_validation import BASELINES, run_cv
+from gren_dist.evaluation.permutation import run_permutations
+from gren_dist.evaluation.stability import run_stability
+from gren_dist.evaluation.sweep import run_sweep
+from gren_dist.fitting.settings import Settings
+from gren_dist.results.evaluations import CrossValidation, Permutation, Stability, Sweep
+from gren_dist.results.result import Result
+from gren_dist.runtime.execution import Execution
+from gren_dist.study.study import Study
+
+R = TypeVar("R", bound=Result)
 
 
 def cross_validate(
@@ -29,21 +31,53 @@ def cross_validate(
     folds: Any = 10,
     repeats: int = 1,
     sizes: Sequence[int] | None = None,
-    baselines: Sequence[str] = validation.BASELINES,
+    baselines: Sequence[str] = BASELINES,
     ridge_lam: float | None = None,
     checkpoint: str | Path | None = None,
-) -> validation.CrossValidation:
+) -> CrossValidation:
     """Compare gren with the plain elastic net, ridge and group ridge on the same folds.
 
-    `folds` is a number, "loo", or a label for each sample. Everything is learned inside the folds.
+    Everything is learned inside the folds.
+
+    Parameters
+    ----------
+    estimator : GrenClassifier or GrenRegressor
+        Gives the settings and the engine, and is left as it is.
+    X, y, covariates, trials
+        As for the estimator's `fit`.
+    folds : int, "loo" or array-like of shape (n_samples,), default 10
+        A number of stratified folds, leave one out, or a fold for each sample.
+    repeats : int, default 1
+        How many times to draw the folds.
+    sizes : sequence of int, optional
+        Numbers of features to compare, beside the estimator's `n_select`. By default its `sizes`.
+        With none at all, the model at λ is scored.
+    baselines : sequence of {"elastic_net", "ridge", "group_ridge"}, default all
+        What to compare with.
+    ridge_lam : float, optional
+        The λ of the last two. By default it is chosen in each fold.
+    checkpoint : path, optional
+        A folder from which a call that was cut short continues.
+
+    Returns
+    -------
+    CrossValidation
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier, cross_validate
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> gren = GrenClassifier({"group": groups}, lam=0.1, n_select=10)
+    >>> found = cross_validate(gren, X, y, folds=5, baselines=["elastic_net"])
+    >>> found.results.set_index("method")["auc"].idxmax()
+    'gren'
     """
-    wanted = _sizes(estimator, sizes)
     others = (baselines,) if isinstance(baselines, str) else tuple(baselines)
-    comparison = validation.Comparison(folds, repeats, wanted, others, ridge_lam)
-    with clone(estimator)._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
-        result = validation.cross_validate(study, method, comparison, execution)
-    warn_about(result)
-    return result
+    work = partial(run_cv, folds=folds, repeats=repeats, baselines=others, ridge_lam=ridge_lam)
+    return _run(work, estimator, X, y, covariates, trials, checkpoint, sizes)
 
 
 def sweep(
@@ -62,25 +96,64 @@ def sweep(
     outer_folds: int | None = None,
     metric: str | None = None,
     checkpoint: str | Path | None = None,
-) -> sweeping.Sweep:
+) -> Sweep:
     """Rank every combination by cross-validation, beside the plain elastic net, and fit the best.
 
-    The winner's score is optimistic. `outer_folds` repeats the whole choice for an honest one.
+    Parameters
+    ----------
+    estimator : GrenClassifier or GrenRegressor
+        Gives the settings and the engine, and is left as it is.
+    X, y, covariates, trials
+        As for the estimator's `fit`.
+    alphas : sequence of float, optional
+        The values of α to try. By default the estimator's.
+    sizes : sequence of int, optional
+        Numbers of features to compare, beside the estimator's `n_select`. By default its `sizes`.
+        With none at all, the model at λ is scored.
+    partition_sets : sequence of str or of sequences of str, default ()
+        Names of partitions to try together. By default all of them are one set.
+    cap_priors : sequence of bool, default (False, True)
+        The values of `cap_prior` to try.
+    folds : int, "loo" or array-like of shape (n_samples,), default 10
+        A number of stratified folds, leave one out, or a fold for each sample.
+    repeats : int, default 1
+        How many times to draw the folds.
+    outer_folds : int, optional
+        Repeat the whole choice in so many folds, since the winner's own score is optimistic.
+    metric : str, optional
+        What to rank by. By default "auc", or "r_squared" for a continuous outcome.
+    checkpoint : path, optional
+        A folder from which a call that was cut short continues.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier, sweep
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> gren = GrenClassifier({"group": groups}, lam=0.1)
+    >>> found = sweep(gren, X, y, sizes=[2, 10], folds=5)
+    >>> len(found.model.selected)
+    10
     """
-    grid = sweeping.Grid(
-        (estimator.alpha,) if alphas is None else tuple(map(float, alphas)),
-        _sizes(estimator, sizes),
-        tuple((names,) if isinstance(names, str) else tuple(names) for names in partition_sets),
-        tuple(cap_priors),
-        folds,
-        repeats,
-        outer_folds,
-        metric,
+    work = partial(
+        run_sweep,
+        alphas=(estimator.alpha,) if alphas is None else tuple(map(float, alphas)),
+        partition_sets=[
+            (each,) if isinstance(each, str) else tuple(each) for each in partition_sets
+        ],
+        cap_priors=tuple(cap_priors),
+        folds=folds,
+        repeats=repeats,
+        outer_folds=outer_folds,
+        metric=metric,
     )
-    with clone(estimator)._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
-        result = sweeping.sweep(study, method, grid, estimator._outputs(), execution)
-    warn_about(result)
-    return result
+    return _run(work, estimator, X, y, covariates, trials, checkpoint, sizes)
 
 
 def stability(
@@ -92,12 +165,37 @@ def stability(
     trials: Any = None,
     resamples: int = 100,
     checkpoint: str | Path | None = None,
-) -> bootstrap.Stability:
-    """How often gren and the plain elastic net select each feature in bootstrap samples."""
-    with clone(estimator)._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
-        result = bootstrap.stability(study, method, estimator.n_select, resamples, execution)
-    warn_about(result)
-    return result
+) -> Stability:
+    """How often gren and the plain elastic net select each feature in bootstrap samples.
+
+    Parameters
+    ----------
+    estimator : GrenClassifier or GrenRegressor
+        Gives the settings and the engine, and is left as it is.
+    X, y, covariates, trials
+        As for the estimator's `fit`.
+    resamples : int, default 100
+        The number of bootstrap samples.
+    checkpoint : path, optional
+        A folder from which a call that was cut short continues.
+
+    Returns
+    -------
+    Stability
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier, stability
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> gren = GrenClassifier({"group": groups}, lam=0.1, n_select=5)
+    >>> stability(gren, X, y, resamples=10).overlap["mean_size"].tolist()
+    [5.0, 5.0]
+    """
+    work = partial(run_stability, resamples=resamples)
+    return _run(work, estimator, X, y, covariates, trials, checkpoint)
 
 
 def permute(
@@ -109,13 +207,51 @@ def permute(
     trials: Any = None,
     permutations: int = 199,
     checkpoint: str | Path | None = None,
-) -> permutation.Permutation:
-    """Test whether each partition is informative, by refitting with its labels shuffled."""
-    with clone(estimator)._open(X, y, covariates, trials, checkpoint) as (study, method, execution):
-        result = permutation.permute(study, method, permutations, execution)
-    warn_about(result)
+) -> Permutation:
+    """Test whether each partition is informative, by refitting with its labels shuffled.
+
+    Parameters
+    ----------
+    estimator : GrenClassifier or GrenRegressor
+        Gives the settings and the engine, and is left as it is.
+    X, y, covariates, trials
+        As for the estimator's `fit`.
+    permutations : int, default 199
+        Shuffles of each partition.
+    checkpoint : path, optional
+        A folder from which a call that was cut short continues.
+
+    Returns
+    -------
+    Permutation
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier, permute
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> permute(GrenClassifier({"group": groups}, lam=0.1), X, y, permutations=19).p_values
+    {'group': 0.05}
+    """
+    work = partial(run_permutations, count=permutations)
+    return _run(work, estimator, X, y, covariates, trials, checkpoint)
+
+
+def _run(
+    work: Callable[[Study, Settings, Execution], R],
+    estimator: GrenEstimator,
+    X: Any,
+    y: Any,
+    covariates: Any,
+    trials: Any,
+    checkpoint: str | Path | None,
+    sizes: Sequence[int] | None = None,
+) -> R:
+    twin = clone(estimator)
+    twin.sizes = estimator.sizes if sizes is None else sizes
+    with twin._open(X, y, covariates, trials, checkpoint) as opened:
+        result = work(*opened)
+    warn_about(result, stacklevel=4)
     return result
-
-
-def _sizes(estimator: GrenEstimator, sizes: Sequence[int] | None) -> tuple[int | None, ...]:
-    return compared_sizes(estimator.n_select, as_sizes(estimator.sizes if sizes is None else sizes))

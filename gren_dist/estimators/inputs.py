@@ -13,7 +13,8 @@ from gren_dist.results.loading import load_model
 from gren_dist.results.model import Model
 from gren_dist.store.zarr_store import Store
 from gren_dist.study.data import open_source
-from gren_dist.study.study import MultiplierTable, align
+from gren_dist.study.matching import align
+from gren_dist.study.study import MultiplierTable
 
 
 def as_seed(random_state: Any) -> Any:
@@ -24,8 +25,10 @@ def as_seed(random_state: Any) -> Any:
     return random_state
 
 
-def as_sizes(sizes: Any) -> tuple[int, ...]:
-    return () if sizes is None else tuple(np.atleast_1d(sizes).tolist())
+def as_codata(partitions: Any) -> dict[str, Any]:
+    if not isinstance(partitions, Mapping | pd.DataFrame | None):
+        raise InputError('partitions must map names to labels, as in {"pathway": labels}.')
+    return {} if partitions is None else {str(name): each for name, each in partitions.items()}
 
 
 def as_multipliers(given: Any) -> MultiplierTable:

@@ -1,5 +1,6 @@
 """The estimator for continuous outcomes."""
 
+import re
 from typing import Any
 
 from sklearn.base import RegressorMixin
@@ -7,14 +8,46 @@ from sklearn.metrics import r2_score
 
 from gren_dist.arrays import Floats
 from gren_dist.estimators.base import GrenEstimator
+from gren_dist.estimators.classifier import GrenClassifier
 from gren_dist.estimators.inputs import matched
 
 
 class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
     """Linear elastic net that learns a penalty multiplier for each group of features.
 
-    The parameters and attributes are those of `GrenClassifier`, but `coef_` is a vector and
-    `intercept_` a number. α and λ mean what they mean in glmnet's Gaussian family.
+    The parameters are those of `GrenClassifier`. α and λ mean what they mean in glmnet's Gaussian
+    family.
+
+    Attributes
+    ----------
+    multipliers_ : dict
+        Partition → group → multiplier.
+    lam_ : float
+        The global λ.
+    coef_, intercept_ : ndarray of shape (n_features_in_,), and float
+        The main model, on the scale of the features as they were given.
+    noise_variance_ : float or None
+        The estimated variance of the noise.
+    covariate_coef_ : dict
+        By term. A categorical column of X has its coefficients only here.
+    converged_ : bool
+        Whether the multipliers reached `tol`.
+    n_passes_ : int
+        The passes over the data that they took.
+    model_ : Model
+        Every table of the fit. Keep a fit with `model_.save`: a pickle may not open in another
+        release.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenRegressor
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1)
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> gren = GrenRegressor({"group": groups}, lam=0.1).fit(X, y)
+    >>> gren.score(X, y) > 0.9
+    True
     """
 
     _family = "gaussian"
@@ -26,10 +59,43 @@ class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
         return found
 
     def predict(self, X: Any, *, covariates: Any = None) -> Floats:
-        """The expected response."""
+        """The expected response.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         return self._linear_predictor(X, covariates)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
-        """R²."""
+        """R².
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        y : array-like of shape (n_samples,)
+            The true outcome.
+        sample_weight : array-like of shape (n_samples,), optional
+            Weights in the score.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+
+        Returns
+        -------
+        float
+        """
         predicted = self.predict(X, covariates=covariates)
         return float(r2_score(matched(y, X), predicted, sample_weight=sample_weight))
+
+
+# So that `help` lists the parameters here too.
+_listed = re.findall(r"(?s)Parameters\n *-+\n.*(?=Attributes\n)", GrenClassifier.__doc__ or "")
+GrenRegressor.__doc__ = re.sub(r"(?=Attributes\n)", "".join(_listed), GrenRegressor.__doc__ or "")

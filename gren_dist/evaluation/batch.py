@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from gren_dist.errors import GrenError
+from gren_dist.fitting.cost import fit_footprint
 from gren_dist.fitting.elastic_net.curves import Search
 from gren_dist.fitting.elastic_net.lambda_search import search_footprint, search_lambda
-from gren_dist.fitting.fit import Fit, Recipe, fit
+from gren_dist.fitting.fit import Fit, fit, needs_search
 from gren_dist.fitting.samples import Split
+from gren_dist.fitting.settings import Settings
 from gren_dist.results.remarks import warnings_about
 from gren_dist.runtime.runner import Runner
 from gren_dist.runtime.steps import Failure, Footprint, Job
@@ -19,14 +21,14 @@ from gren_dist.study.study import Study
 
 
 @dataclass(frozen=True)
-class Order:
+class PlannedFit:
     """One fit. `split_name` and `label` say to a person which samples and which model it is."""
 
     split_name: str
     label: str
     split: Split
     study: Study
-    recipe: Recipe
+    settings: Settings
 
     @property
     def key(self) -> str:
@@ -35,7 +37,7 @@ class Order:
     @property
     def search_key(self) -> str:
         """λ depends on the samples and on α, but not on the partitions."""
-        return f"{self.split_name}: lambda for alpha {self.recipe.method.alpha!r}"
+        return f"{self.split_name}: lambda for alpha {self.settings.alpha!r}"
 
 
 @dataclass
@@ -47,40 +49,41 @@ class Batch:
     failures: list[tuple[str, Exception]] = field(default_factory=list)
     _warnings: Counter[str] = field(default_factory=Counter)
 
-    def run(self, label: str, orders: Sequence[Order]) -> Iterator[tuple[int, Fit]]:
+    def run(self, label: str, fits: Sequence[PlannedFit]) -> Iterator[tuple[int, Fit]]:
         """The fits that succeed, with their positions, as they arrive."""
-        searches, jobs, places = self._search(orders), [], []
-        footprints: dict[int, Footprint] = {}
-        self.n_fits += len(orders)
-        for index, order in enumerate(orders):
-            recipe, samples = replace(order.recipe, room=self.runner.room), order.study.samples
-            if recipe.needs_search:
-                search = searches[order.search_key]
+        searches, room, jobs, places = self._search(fits), self.runner.room, [], []
+        footprints: dict[tuple[int, int], Footprint] = {}
+        self.n_fits += len(fits)
+        for index, planned in enumerate(fits):
+            study, settings = planned.study.coded, planned.settings
+            if (shared := (id(study), id(settings))) not in footprints:
+                footprints[shared] = fit_footprint(study, settings, room)
+            if needs_search(study, settings):
+                search = searches[planned.search_key]
                 if isinstance(search, Failure):
-                    self.failures.append((order.key, search.error))
+                    self.failures.append((planned.key, search.error))
                     continue
-                recipe = replace(recipe, method=replace(recipe.method, lam=search.best))
-            if (shared := id(order.recipe)) not in footprints:
-                footprints[shared] = recipe.footprint(len(samples), samples.n_features)
-            jobs.append(Job(order.key, fit, (samples, order.split, recipe), footprints[shared]))
+                settings = replace(settings, lam=search.best)
+            arguments = (study, planned.split, settings, room)
+            jobs.append(Job(planned.key, fit, arguments, footprints[shared]))
             places.append(index)
         for at, outcome in self.runner.fan_out(label, jobs):
-            order = orders[places[at]]
+            planned = fits[places[at]]
             if isinstance(outcome, Failure):
-                self.failures.append((order.key, outcome.error))
+                self.failures.append((planned.key, outcome.error))
             else:
-                self._warnings.update(warnings_about(order.study, order.recipe, outcome))
+                self._warnings.update(warnings_about(planned.study, planned.settings, outcome))
                 yield places[at], outcome
         if len(self.failures) == self.n_fits:
             raise self.failures[0][1]
 
-    def _search(self, orders: Sequence[Order]) -> dict[str, Search | Failure]:
-        needed = {order.search_key: order for order in orders if order.recipe.needs_search}
+    def _search(self, fits: Sequence[PlannedFit]) -> dict[str, Search | Failure]:
+        needed = {f.search_key: f for f in fits if needs_search(f.study.coded, f.settings)}
         jobs = []
-        for key, order in needed.items():
-            samples, method = order.study.samples, order.recipe.method
-            footprint = search_footprint(len(samples), samples.n_features, method)
-            jobs.append(Job(key, search_lambda, (samples, order.split, method), footprint))
+        for key, planned in needed.items():
+            plain, settings = planned.study.only(()).coded, planned.settings
+            footprint = search_footprint(plain.n_samples, plain.n_features, settings)
+            jobs.append(Job(key, search_lambda, (plain, planned.split, settings), footprint))
         outcomes = self.runner.fan_out("Choosing lambda", jobs) if jobs else ()
         return {jobs[at].key: outcome for at, outcome in outcomes}
 

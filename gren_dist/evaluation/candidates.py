@@ -8,57 +8,45 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.arrays import Floats
-from gren_dist.evaluation.batch import Batch, Order
+from gren_dist.evaluation.batch import Batch, PlannedFit
 from gren_dist.evaluation.folds import Fold
 from gren_dist.evaluation.scoring import scores
-from gren_dist.fitting.fit import Outputs, Recipe
-from gren_dist.fitting.settings import Method
-from gren_dist.results.naming import choose_models, make_recipe
+from gren_dist.fitting.samples import Split
+from gren_dist.fitting.settings import Settings
+from gren_dist.results.evaluations import IDENTITY
 from gren_dist.study.study import Study
-
-#: The columns that tell the rows of a table of results apart.
-IDENTITY = ["method", "alpha", "partitions", "cap_prior", "size"]
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A method on some of a study's partitions. `sizes` may hold None, for the model at λ."""
+    """Settings, on some of a study's partitions."""
 
     study: Study
-    method: Method
-    sizes: tuple[int | None, ...]
+    settings: Settings
 
     @property
     def name(self) -> str:
-        if self.method.alpha == 0:
+        if self.settings.alpha == 0:
             return "group_ridge" if self.study.partitions else "ridge"
         return "gren" if self.study.partitions else "elastic_net"
 
     @property
     def cap_prior(self) -> bool:
-        return self.method.cap_prior and bool(self.study.partitions)
+        return self.settings.cap_prior and bool(self.study.partitions)
 
     @property
     def label(self) -> str:
         grouped = f" by {','.join(self.study.partition_names)}" if self.study.partitions else ""
-        return f"{self.name}{grouped}, alpha {self.method.alpha!r}{', capped' * self.cap_prior}"
+        return f"{self.name}{grouped}, alpha {self.settings.alpha!r}{', capped' * self.cap_prior}"
 
-    def recipe(self, coefficients: bool) -> Recipe:
-        sizes = tuple(size for size in self.sizes if size is not None)
-        return make_recipe(
-            self.study, self.method, Outputs(None in self.sizes, sizes, coefficients)
-        )
+    def planned(self, split_name: str, split: Split) -> PlannedFit:
+        return PlannedFit(split_name, self.label, split, self.study, self.settings)
 
 
-def compared_sizes(select: int | None, sizes: tuple[int, ...]) -> tuple[int | None, ...]:
-    """The sizes that were asked for, or else just the model at λ."""
-    return choose_models(select, sizes).sizes or (None,)
-
-
-def make_candidate(study: Study, method: Method, sizes: Sequence[int | None]) -> Candidate:
-    """Ridge has no sizes. The model at λ comes first, as it does in a fit."""
-    ordered = sorted(set(sizes), key=lambda size: size or 0) if method.alpha else []
-    return Candidate(study, method, tuple(ordered) or (None,))
+def make_candidate(study: Study, settings: Settings) -> Candidate:
+    """With the sizes that were asked for, or else the model at λ. Ridge has only that one."""
+    sizes = tuple(sorted(settings.counts)) if settings.alpha else ()
+    return Candidate(study, settings.only(sizes or (None,)))
 
 
 @dataclass(frozen=True)
@@ -76,7 +64,7 @@ class Entry:
         partitions = ",".join(candidate.study.partition_names)
         values = (
             candidate.name,
-            float(candidate.method.alpha),
+            float(candidate.settings.alpha),
             partitions,
             candidate.cap_prior,
             self.size,
@@ -84,30 +72,27 @@ class Entry:
         return dict(zip(IDENTITY, values, strict=True))
 
     def alone(self) -> Candidate:
-        return replace(self.candidate, sizes=(self.size,))
+        return replace(self.candidate, settings=self.candidate.settings.only((self.size,)))
 
 
 def predict_held_out(
     batch: Batch, candidates: Sequence[Candidate], rounds: dict[str, list[Fold]]
 ) -> dict[str, list[Entry]]:
     """Every candidate's predictions in each of several cross-validations, which run at once."""
-    orders, targets = [], []
+    fits, targets = [], []
     entries: dict[str, list[Entry]] = {name: [] for name in rounds}
     for name, folds in rounds.items():
         for candidate in candidates:
-            shape = (folds[-1].repeat + 1, len(candidate.study.samples))
+            shape = (folds[-1].repeat + 1, candidate.study.n_samples)
             mine = [
                 Entry(candidate, size, np.full(shape, np.nan), np.full(len(folds), np.nan))
-                for size in candidate.sizes
+                for size in candidate.settings.sizes
             ]
             entries[name] += mine
-            recipe = candidate.recipe(coefficients=False)
             for at, fold in enumerate(folds):
-                orders.append(
-                    Order(name + fold.name, candidate.label, fold.split, candidate.study, recipe)
-                )
+                fits.append(candidate.planned(name + fold.name, fold.split))
                 targets.append((mine, at, fold))
-    for index, found in batch.run("Cross-validating", orders):
+    for index, found in batch.run("Cross-validating", fits):
         (mine, at, fold), models = targets[index], found.nets.models
         assert models is not None
         for entry, eta, size in zip(mine, models.held_out, models.sizes, strict=True):
@@ -125,10 +110,7 @@ def result_table(study: Study, entries: Sequence[Entry]) -> pd.DataFrame:
         [
             entry.identity
             | {"mean_size": entry.sizes.mean()}
-            | {
-                name: float(score)
-                for name, score in scores(study.samples.likelihood, entry.eta).items()
-            }
+            | {name: float(score) for name, score in scores(study, entry.eta).items()}
             for entry in entries
         ]
     )
@@ -152,7 +134,6 @@ def pooling_notes(results: pd.DataFrame) -> list[str]:
 
 
 def prediction_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fold]) -> pd.DataFrame:
-    likelihood = study.samples.likelihood
     rows = np.concatenate([fold.split.held_out for fold in folds])
     which = np.repeat(np.arange(len(folds)), [len(fold.split.held_out) for fold in folds])
     repeats = np.array([fold.repeat for fold in folds])[which]
@@ -160,16 +141,12 @@ def prediction_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fol
         "repeat": repeats + 1,
         "fold": np.array([fold.label for fold in folds])[which],
         "sample": study.sample_ids[rows],
-        "observed": likelihood.y[rows] + study.offset,
     }
-    if (likelihood.m != 1).any():
-        shared["trials"] = likelihood.m[rows]
-    column = "predicted" if study.outcome.positive is None else "probability"
     parts = [
         pd.DataFrame(
             entry.identity
             | shared
-            | {column: likelihood.mean(entry.eta[repeats, rows] + study.offset)}
+            | study.outcome.held_out_columns(study.likelihood, rows, entry.eta[repeats, rows])
         )
         for entry in entries
     ]

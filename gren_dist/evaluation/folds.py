@@ -9,7 +9,8 @@ import pandas as pd
 from gren_dist.errors import InputError
 from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import require_count
-from gren_dist.study.study import Study, code_folds
+from gren_dist.study.matching import code_folds
+from gren_dist.study.study import Study
 
 #: The random streams of one seed. The search for λ has the first.
 FOLD_STREAM, BOOTSTRAP_STREAM, SHUFFLE_STREAM, INTERVAL_STREAM = 1, 2, 3, 4
@@ -35,7 +36,7 @@ def make_folds(
         isinstance(folds, list) and any(isinstance(f, tuple) for f in folds)
     ):
         raise InputError("folds must be a number, 'loo' or a label for each sample, not splits.")
-    within = within or Split.whole(len(study.samples))
+    within = within or Split.whole(study.n_samples)
     rows = within.training
     if np.ndim(folds) == 0 and folds != "loo":
         require_count("The number of folds, unless it is 'loo',", folds, 2)
@@ -47,7 +48,7 @@ def make_folds(
         return [
             Fold(repeat, str(number), split)
             for repeat, rng in enumerate(streams)
-            for number, split in enumerate(study.samples.folds(within, folds, rng), 1)
+            for number, split in enumerate(within.folds(study.likelihood, folds, rng), 1)
         ]
     if repeats > 1:
         raise InputError("These folds are the same in every repeat; leave out --repeats.")

@@ -5,49 +5,39 @@ from typing import Any
 
 import numpy as np
 
-from gren_dist.arrays import Floats
-from gren_dist.errors import InputError, suggestion
+from gren_dist.arrays import Floats, Integers
+from gren_dist.errors import InputError
 from gren_dist.evaluation.folds import INTERVAL_STREAM
-from gren_dist.families.metrics import MEASURES
-from gren_dist.maths.likelihood import Likelihood
+from gren_dist.study.study import Study
 
 RESAMPLES = 2000
 
 
-def known_metric(family: str, name: str | None) -> str:
-    """The one that is named, or else the family's first."""
-    known = MEASURES[family]
-    if name is not None and name not in known:
-        raise InputError(f"There is no metric {name!r} for this family; {suggestion(name, known)}")
-    return name or next(iter(known))
-
-
-def scores(likelihood: Likelihood, eta: Floats, weights: Floats | None = None) -> dict[str, Floats]:
-    """Each measure over the pooled folds, averaged over the repeats that are the rows of `eta`.
+def scores(study: Study, eta: Floats, weights: Floats | None = None) -> dict[str, Floats]:
+    """Each metric over the pooled folds, averaged over the repeats that are the rows of `eta`.
 
     If a prediction is missing because its fit failed, so is the score.
     """
-    weights = likelihood.m if weights is None else weights
+    metrics, likelihood = study.outcome.metrics, study.likelihood
+    weights = likelihood.weights if weights is None else weights
     if np.isnan(eta).any():
-        return dict.fromkeys(MEASURES[likelihood.family], np.full(weights.shape[:-1], np.nan))
+        return dict.fromkeys(metrics, np.full(weights.shape[:-1], np.nan))
     return {
-        name: np.mean([measure(likelihood.y, row, weights) for row in eta], axis=0)
-        for name, measure in MEASURES[likelihood.family].items()
+        name: np.mean([metric.score(likelihood.y, row, weights) for row in eta], axis=0)
+        for name, metric in metrics.items()
     }
 
 
-def resampled_scores(likelihood: Likelihood, eta: Floats, seed: int) -> dict[str, Floats]:
+def resampled_scores(study: Study, eta: Floats, seed: int) -> dict[str, Floats]:
     """`scores` on bootstrap samples, which are the same for every `eta`, and so are paired."""
-    parts = [
-        scores(likelihood, eta, likelihood.m * counts) for counts in _resamples(likelihood, seed)
-    ]
+    resamples = _resamples(study.likelihood.classes, seed)
+    parts = [scores(study, eta, study.likelihood.weights * counts) for counts in resamples]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _resamples(likelihood: Likelihood, seed: int) -> Iterator[Floats]:
-    rng, n = np.random.default_rng([seed, INTERVAL_STREAM]), len(likelihood.y)
-    # Classes keep their sizes, so that none is ever absent.
-    strata = likelihood.strata * (likelihood.family == "binomial")
+def _resamples(strata: Integers, seed: int) -> Iterator[Floats]:
+    """Each stratum keeps its size, so that none is ever absent."""
+    rng, n = np.random.default_rng([seed, INTERVAL_STREAM]), len(strata)
     at_once = max(2**22 // n, 1)
     for done in range(0, RESAMPLES, at_once):
         counts = np.empty((min(at_once, RESAMPLES - done), n))
@@ -58,14 +48,34 @@ def _resamples(likelihood: Likelihood, seed: int) -> Iterator[Floats]:
 
 
 def selection_kappa(estimated: Any, true: Any) -> float:
-    """Cohen's κ between the features with non-zero estimated and non-zero true coefficients."""
+    """Cohen's κ between the features with non-zero estimated and non-zero true coefficients.
+
+    Parameters
+    ----------
+    estimated, true : array-like of shape (n_features,)
+        The coefficients.
+
+    Returns
+    -------
+    float
+    """
     chosen, real = (coefficients != 0 for coefficients in _pair(estimated, true))
     chance = chosen.mean() * real.mean() + (~chosen).mean() * (~real).mean()
     return float((np.mean(chosen == real) - chance) / (1 - chance)) if chance < 1 else 0.0
 
 
 def coefficient_mse(estimated: Any, true: Any) -> float:
-    """The mean squared error of the coefficients."""
+    """The mean squared error of the coefficients.
+
+    Parameters
+    ----------
+    estimated, true : array-like of shape (n_features,)
+        The coefficients.
+
+    Returns
+    -------
+    float
+    """
     return float(np.mean(np.subtract(*_pair(estimated, true)) ** 2))
 
 

@@ -6,58 +6,38 @@ from scipy import sparse
 
 from gren_dist.arrays import Integers
 from gren_dist.errors import InputError
-from gren_dist.evaluation.batch import Batch, Order
-from gren_dist.evaluation.candidates import make_candidate
+from gren_dist.evaluation.batch import Batch
+from gren_dist.evaluation.candidates import Candidate
 from gren_dist.evaluation.folds import BOOTSTRAP_STREAM
-from gren_dist.fitting.settings import Method, require_count
-from gren_dist.results.naming import describe_study, method_settings
-from gren_dist.results.result import Result
+from gren_dist.fitting.samples import Split
+from gren_dist.fitting.settings import Settings, require_count
+from gren_dist.results.evaluations import Stability
+from gren_dist.results.summary import describe_study
+from gren_dist.runtime.execution import Execution
 from gren_dist.study.study import Study
-from gren_dist.training import Execution, open_runner
+from gren_dist.training import open_runner
 
 
-class Stability(Result):
-    """Selection frequencies for gren and for the plain elastic net."""
-
-    kind = "stability"
-    readable = ("frequencies", "overlap", "failures")
-
-    @property
-    def frequencies(self) -> pd.DataFrame:
-        """For each feature that was ever selected, the share of resamples by each method."""
-        return self.tables["frequencies"]
-
-    @property
-    def overlap(self) -> pd.DataFrame:
-        """For each method, how much the selections of two resamples have in common on average."""
-        return self.tables["overlap"]
-
-    def __repr__(self) -> str:
-        return self.overlap.to_string(index=False)
-
-
-def stability(
-    study: Study, method: Method, size: int | None, resamples: int, execution: Execution
+def run_stability(
+    study: Study, settings: Settings, execution: Execution, *, resamples: int
 ) -> Stability:
     require_count("The number of resamples", resamples, 2)
-    if method.alpha == 0:
+    if settings.alpha == 0:
         raise InputError("Ridge selects every feature every time; use an alpha above 0.")
-    studies = [study, study.only(())] if study.partitions else [study]
-    candidates = [make_candidate(each, method, [size]) for each in studies]
-    recipes = [candidate.recipe(coefficients=True) for candidate in candidates]
-    streams = (
-        np.random.default_rng([method.seed, BOOTSTRAP_STREAM, at]) for at in range(resamples)
-    )
-    orders = [
-        Order(f"resample {number}", c.label, split, c.study, recipe)
-        for number, split in enumerate(map(study.samples.bootstrap, streams), 1)
-        for c, recipe in zip(candidates, recipes, strict=True)
+    size, studies = settings.sizes[0], [study, study.only(())] if study.partitions else [study]
+    candidates = [Candidate(each, settings.only((size,), coefficients=True)) for each in studies]
+    streams = ([settings.seed, BOOTSTRAP_STREAM, at] for at in range(resamples))
+    splits = (Split.bootstrap(study.likelihood, np.random.default_rng(seed)) for seed in streams)
+    fits = [
+        candidate.planned(f"resample {number}", split)
+        for number, split in enumerate(splits, 1)
+        for candidate in candidates
     ]
     chosen: dict[str, dict[int, Integers]] = {candidate.name: {} for candidate in candidates}
-    work = [(recipe, resamples) for recipe in recipes]
-    with open_runner(study, execution, work, method_settings(method) | {"select": size}) as runner:
+    work = [(c.study.coded, c.settings, resamples) for c in candidates]
+    with open_runner(study, execution, work, settings.recorded() | {"select": size}) as runner:
         batch = Batch(runner)
-        for index, found in batch.run("Resampling", orders):
+        for index, found in batch.run("Resampling", fits):
             assert found.nets.models is not None
             assert found.nets.models.coefficients is not None
             name = candidates[index % len(candidates)].name
@@ -75,7 +55,7 @@ def stability(
         "overlap": pd.DataFrame(overlap),
         "failures": batch.failure_table(),
     }
-    summary = describe_study(study, method) | batch.report()
+    summary = describe_study(study, settings) | batch.report()
     return Stability(summary | {"size": size, "notes": list(study.notes)}, tables)
 
 

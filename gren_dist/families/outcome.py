@@ -1,117 +1,107 @@
-"""The response: from labels, counts or measurements to a likelihood."""
+"""All that users, scores and reports need to know of a family."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
-from gren_dist.arrays import Floats
-from gren_dist.errors import InputError, listing, suggestion
-from gren_dist.maths.likelihood import Binomial, Gaussian, Likelihood
-from gren_dist.names import as_text
+from gren_dist.arrays import Floats, Integers
+from gren_dist.errors import InputError, suggestion
+from gren_dist.maths.likelihood import Likelihood
 
-FAMILIES: dict[str, type[Likelihood]] = {kind.family: kind for kind in (Binomial, Gaussian)}
+if TYPE_CHECKING:
+    from gren_dist.columns import Response
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What is predicted. A binomial outcome's probability is that of the class `positive`."""
+class Metric:
+    """A way to score predictions. `chance` is the best that one that knows nothing can score.
+
+    `score` takes a likelihood's y, η, and weights of shape (..., n). It broadcasts over the
+    weights' leading axes, so that one call scores many bootstrap samples.
+    """
+
+    score: Callable[[Floats, Floats, Floats], Floats]
+    label: str
+    higher_is_better: bool = False
+    chance: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome(ABC):
+    """What a model predicts. A result saves these fields.
+
+    Attributes
+    ----------
+    name : str
+        The name of the response.
+    family : str
+        "binomial" or "gaussian".
+    positive, negative : str or None
+        The class whose probability is predicted, and the other, if there are two.
+    """
 
     name: str
     family: str
     positive: str | None = None
     negative: str | None = None
 
+    #: By name. The first ranks by default, and more of it is better.
+    metrics: ClassVar[dict[str, Metric]]
 
-def labels(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """A column as text, in which the numbers 1 and 1.0 are one label."""
-    text = as_text(column).to_numpy(zero_copy_only=False)
-    return pd.Series(text, index=column.index, name=column.name, dtype=object)
+    # From the response to a likelihood
 
+    @classmethod
+    @abstractmethod
+    def code(cls, response: "Response", intercept: bool) -> tuple[Self, Likelihood, list[str]]:
+        """The outcome, its likelihood, and notes on what was made of the response."""
 
-def code_outcome(
-    response: "pd.Series[Any]",
-    family: str = "binomial",
-    positive: str | None = None,
-    trials: "pd.Series[Any] | None" = None,
-) -> tuple[Outcome, Likelihood]:
-    name = str(response.name)
-    if family != "binomial" and (positive is not None or trials is not None):
-        raise InputError("--positive and --trials are for the binomial family; leave them out.")
-    if trials is not None and positive is not None:
-        raise InputError("With --trials the response counts the successes; leave out --positive.")
-    likelihood: Likelihood
-    if family == "gaussian":
-        outcome = Outcome(name, family)
-        likelihood = Gaussian(numbers(response), np.ones(len(response)))
-    elif trials is not None:
-        outcome, likelihood = Outcome(name, family, "1", "0"), _counts(response, trials)
-    else:
-        outcome, likelihood = _classes(response, positive)
-    if not likelihood.informative:
-        raise InputError(f"The response {name!r} is the same in every sample; check the column.")
-    return outcome, likelihood
+    def totals(self, likelihood: Likelihood) -> dict[str, Any]:
+        """What a result's summary says of the responses."""
+        mean = float(np.average(likelihood.y, weights=likelihood.weights)) + likelihood.shift
+        return {"n_trials": round(likelihood.total_weight), "response_mean": mean}
 
+    # From η to predictions and scores
 
-def pooled_classes(response: "pd.Series[Any]", outcome: Outcome) -> list[str]:
-    """A note on what went into the rest, where a code for a missing value might hide."""
-    if outcome.negative != f"not {outcome.positive}":
-        return []
-    counts = labels(response).value_counts().drop(outcome.positive).sort_index()
-    if len(counts) < 2:
-        return []
-    pooled = ", ".join(f"{label!r} ({count:,})" for label, count in counts[:10].items())
-    return [f"The negative class pools {pooled}{' and others' * (len(counts) > 10)}."]
+    @staticmethod
+    @abstractmethod
+    def mean(eta: Floats) -> Floats:
+        """The expected response."""
 
+    @abstractmethod
+    def prediction_columns(self, mean: Floats) -> dict[str, Any]:
+        """The columns of `predict`."""
 
-def numbers(column: "pd.Series[Any]") -> Floats:
-    values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    if not (finite := np.isfinite(values)).all():
-        raise InputError(
-            f"The column {column.name!r} must hold finite numbers, but has "
-            f"{listing(column[~finite], 3)} for the samples {listing(column.index[~finite], 3)}."
-        )
-    return values
+    @abstractmethod
+    def held_out_columns(
+        self, likelihood: Likelihood, rows: Integers, eta: Floats
+    ) -> dict[str, Any]:
+        """What was observed in these rows, and what their η predicts."""
 
+    def metric_name(self, name: str | None) -> str:
+        """The one that is asked for, or else the first."""
+        if name is not None and name not in self.metrics:
+            raise InputError(
+                f"There is no metric {name!r} for this family; {suggestion(name, self.metrics)}"
+            )
+        return name or next(iter(self.metrics))
 
-def _counts(response: "pd.Series[Any]", trials: "pd.Series[Any]") -> Binomial:
-    y, m = numbers(response), numbers(trials)
-    if (wrong := (m < 1) | (y < 0) | (y > m) | (y % 1 != 0) | (m % 1 != 0)).any():
-        raise InputError(
-            f"{response.name!r} must count the successes among the trials in {trials.name!r}, in "
-            f"whole numbers and with at least one trial; correct {listing(response.index[wrong])}."
-        )
-    return Binomial(y / m, m)
+    # Words. `summary` is a result's, and `quote` sets off a name of the user's.
+
+    @abstractmethod
+    def in_terminal(self, summary: dict[str, Any]) -> str:
+        """The outcome and its counts, for a command's summary."""
+
+    @abstractmethod
+    def in_report(self, summary: dict[str, Any], quote: Callable[[object], str]) -> str:
+        """The same under a report's title."""
+
+    @abstractmethod
+    def raised(self, quote: Callable[[object], str]) -> str:
+        """What a positive coefficient raises."""
 
 
-def _classes(response: "pd.Series[Any]", positive: str | None) -> tuple[Outcome, Binomial]:
-    name, text = str(response.name), labels(response)
-    classes = list(labels(pd.Series(np.unique(response))))
-    if len(classes) < 2:
-        raise InputError(
-            f"The response {name!r} has only one class, {listing(classes)}; a fit needs samples "
-            "of two."
-        )
-    folded = pd.Index(classes).str.casefold()
-    if len(classes) > 2 and folded.has_duplicates:
-        alike = listing(pd.Index(classes)[folded.duplicated(keep=False)])
-        raise InputError(f"The response {name!r} has the classes {alike}; spell each in one way.")
-    if positive is None and len(classes) > 2:
-        raise InputError(
-            f"The response {name!r} has {len(classes):,} classes ({listing(classes)}); pick one "
-            "against the rest with --positive, or use --family gaussian or --trials."
-        )
-    positive = classes[-1] if positive is None else _find_class(positive, classes, name)
-    others = [label for label in classes if label != positive]
-    negative = others[0] if len(others) == 1 else f"not {positive}"
-    y = np.asarray(text == positive, dtype=np.float64)
-    return Outcome(name, "binomial", positive, negative), Binomial(y, np.ones(len(y)))
-
-
-def _find_class(label: str, classes: list[str], name: str) -> str:
-    number = labels(pd.to_numeric(pd.Series([label]), errors="coerce")).iloc[0]
-    for spelling in (label, number):
-        if spelling in classes:
-            return str(spelling)
-    raise InputError(f"The response {name!r} has no class {label!r}; {suggestion(label, classes)}")
+def weighted_mean(values: Floats, weights: Floats) -> Floats:
+    return np.asarray(weights @ values / weights.sum(axis=-1))

@@ -1,69 +1,23 @@
-"""A whole fit: λ, then the multipliers, then the elastic net."""
+"""A whole fit: λ, then the multipliers (section 3.3), then the elastic net (section 4.3)."""
 
 from dataclasses import dataclass, replace
 
-from gren_dist.arrays import Floats, Integers
+from gren_dist.arrays import Integers
 from gren_dist.fitting.elastic_net.curves import Search
 from gren_dist.fitting.elastic_net.lambda_search import path_lambdas, search_lambda
-from gren_dist.fitting.elastic_net.models import Models
+from gren_dist.fitting.elastic_net.models import Models, PathRequest
 from gren_dist.fitting.elastic_net.solve import LABEL, elastic_net
-from gren_dist.fitting.elastic_net.working_set import net_footprint
-from gren_dist.fitting.grouping import Coded, Multipliers, count_cells, group_features
+from gren_dist.fitting.grouping import Multipliers, group_features
 from gren_dist.fitting.multipliers.estimate import (
     Estimate,
     FeaturePosteriors,
     estimate_multipliers,
     feature_posteriors,
-    multiplier_footprint,
 )
-from gren_dist.fitting.samples import Cohort, Samples, Split
-from gren_dist.fitting.settings import Method, Wanted
-from gren_dist.maths.likelihood import Gaussian
-from gren_dist.maths.unpenalized import Unpenalized
-from gren_dist.runtime.steps import Footprint, Steps
-
-
-@dataclass(frozen=True)
-class Outputs:
-    """What to compute besides the multipliers.
-
-    The models are the one at λ if `at_lambda`, and then those of `sizes`. `compare` repeats them
-    and the path without multipliers. Without `coefficients`, nothing as long as p is kept.
-    """
-
-    at_lambda: bool = True
-    sizes: tuple[int, ...] = ()
-    coefficients: bool = True
-    path: bool = False
-    compare: bool = False
-    posterior: bool = False
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """`room` is the bytes that the fit may spend on Gram matrices, to save passes."""
-
-    partitions: tuple[Coded, ...]
-    method: Method
-    outputs: Outputs
-    room: int = 0
-
-    @property
-    def variational(self) -> bool:
-        return self.outputs.posterior or any(partition.estimated for partition in self.partitions)
-
-    @property
-    def needs_search(self) -> bool:
-        """A model of a given size finds its own λ, so only the other parts need one."""
-        return self.method.lam is None and (self.variational or self.outputs.at_lambda)
-
-    def footprint(self, n_samples: int, n_features: int) -> Footprint:
-        """Apart from the search for λ, which comes first and may be a job of its own."""
-        net = net_footprint(n_samples, n_features, self.method.alpha)
-        if not self.variational:
-            return net
-        n_cells = count_cells(self.partitions, n_features)
-        return net.then(multiplier_footprint(n_samples, n_features, n_cells, self.room))
+from gren_dist.fitting.samples import CodedStudy, Split, TrainingSet
+from gren_dist.fitting.settings import Settings
+from gren_dist.maths.unpenalized import CovariateBasis
+from gren_dist.runtime.steps import Steps
 
 
 @dataclass(frozen=True)
@@ -76,12 +30,12 @@ class Nets:
 
 @dataclass(frozen=True)
 class Fit:
-    """`cell_codes` is partitions × cells. `noise` is the variance of a continuous outcome's."""
+    """`cell_codes` is partitions × cells. `dispersion` is None unless it was estimated."""
 
     lam: float | None
     search: Search | None
-    noise: float | None
-    unpenalized: Unpenalized
+    dispersion: float | None
+    basis: CovariateBasis
     estimate: Estimate | None
     multipliers: Multipliers | None
     cell_codes: Integers
@@ -90,65 +44,75 @@ class Fit:
     posterior: FeaturePosteriors | None
 
 
-def fit(samples: Samples, split: Split, recipe: Recipe) -> Steps[Fit]:
-    cohort, method, outputs = samples.cohort(split), recipe.method, recipe.outputs
-    search = noise = estimate = posterior = plain = None
-    if recipe.needs_search:
-        search = yield from search_lambda(samples, split, method)
-        method = replace(method, lam=search.best)
-    grouping = yield from group_features(recipe.partitions, cohort, samples.n_features)
-    multipliers, ones = grouping.fixed, Multipliers.ones(samples.n_features)
+def fit(study: CodedStudy, split: Split, settings: Settings, room: int = 0) -> Steps[Fit]:
+    """`room` is the bytes that the fit may spend on Gram matrices, to save passes."""
+    training = study.training_set(split, settings)
+    search = dispersion = estimate = posterior = plain = None
+    if needs_search(study, settings):
+        search = yield from search_lambda(study, split, settings)
+        settings = replace(settings, lam=search.best)
+    grouping = yield from group_features(study.partitions, training.scaling, study.n_features)
+    multipliers, ones = grouping.fixed, Multipliers.ones(study.n_features)
 
-    if method.lam is not None and isinstance(cohort.likelihood, Gaussian):
-        noise = yield from _noise_variance(cohort, ones, method, method.lam)
-        cohort = replace(cohort, likelihood=replace(cohort.likelihood, noise=noise))
-    if method.lam is not None and recipe.variational:
+    if settings.lam is not None and training.likelihood.has_dispersion:
+        dispersion = yield from _dispersion(training, ones, settings, settings.lam)
+        training = replace(training, likelihood=replace(training.likelihood, dispersion=dispersion))
+    if settings.lam is not None and is_variational(study, settings):
         estimate, end = yield from estimate_multipliers(
-            cohort, grouping, method, method.lam, recipe.room
+            training, grouping, settings, settings.lam, room
         )
         multipliers = replace(multipliers, by_cell=estimate.by_cell)
-        if outputs.posterior:
-            posterior = yield from feature_posteriors(cohort, end)
+        if settings.posterior:
+            posterior = yield from feature_posteriors(training, end)
         del end
 
-    nets = yield from _nets(cohort, multipliers, method, outputs)
-    if outputs.compare and recipe.partitions:
-        plain = yield from _nets(cohort, ones, method, outputs)
+    nets = yield from _nets(training, multipliers, settings)
+    if settings.compare and study.partitions:
+        plain = yield from _nets(training, ones, settings)
     return Fit(
-        method.lam,
-        search,
-        noise,
-        cohort.unpenalized,
-        estimate,
-        multipliers if outputs.coefficients else None,
-        grouping.codes if outputs.coefficients else grouping.codes[:, :0],
-        nets,
-        plain,
-        posterior,
+        lam=settings.lam,
+        search=search,
+        dispersion=dispersion,
+        basis=training.basis,
+        estimate=estimate,
+        multipliers=multipliers if settings.coefficients else None,
+        cell_codes=grouping.codes if settings.coefficients else grouping.codes[:, :0],
+        nets=nets,
+        plain=plain,
+        posterior=posterior,
     )
 
 
-def _nets(
-    cohort: Cohort, multipliers: Multipliers, method: Method, outputs: Outputs
-) -> Steps[Nets]:
+def is_variational(study: CodedStudy, settings: Settings) -> bool:
+    return settings.posterior or any(partition.estimated for partition in study.partitions)
+
+
+def needs_search(study: CodedStudy, settings: Settings) -> bool:
+    """A model of a given size finds its own λ, so only the other parts need one."""
+    return settings.lam is None and (is_variational(study, settings) or settings.at_lambda)
+
+
+def _nets(training: TrainingSet, multipliers: Multipliers, settings: Settings) -> Steps[Nets]:
     models = path = None
-    at = (method.lam,) if outputs.at_lambda and method.lam is not None else ()
-    if at or outputs.sizes:
-        wanted = Wanted(at, outputs.sizes, coefficients=outputs.coefficients)
-        models = yield from elastic_net(cohort, multipliers, method, wanted)
-    if outputs.path:
-        lambdas: Floats = yield from path_lambdas(f"{LABEL}, the grid", cohort, multipliers, method)
-        path = yield from elastic_net(cohort, multipliers, method, Wanted(tuple(lambdas)))
+    at = (settings.lam,) if settings.at_lambda and settings.lam is not None else ()
+    if at or settings.counts:
+        request = PathRequest(at, settings.counts, coefficients=settings.coefficients)
+        models = yield from elastic_net(training, multipliers, settings, request)
+    if settings.path:
+        lambdas = yield from path_lambdas(f"{LABEL}, the grid", training, multipliers, settings)
+        path = yield from elastic_net(training, multipliers, settings, PathRequest(tuple(lambdas)))
     return Nets(models, path)
 
 
-def _noise_variance(cohort: Cohort, ones: Multipliers, method: Method, lam: float) -> Steps[float]:
-    """The plain elastic net's residual sum of squares over its residual degrees of freedom.
+def _dispersion(
+    training: TrainingSet, ones: Multipliers, settings: Settings, lam: float
+) -> Steps[float]:
+    """The plain elastic net's deviance over its residual degrees of freedom.
 
     Maximising the bound instead would not do: on wide data it gives all variance to the features.
     """
-    wanted = Wanted((lam,), coefficients=False, freedom=True)
-    models = yield from elastic_net(cohort, ones, method, wanted, "Noise variance")
-    spare = max(cohort.size - cohort.u.shape[1] - models.freedom[0], 1)
-    noise = models.deviance[0] / cohort.likelihood.total_weight * cohort.size / spare
-    return float(max(noise, 1e-10 * cohort.likelihood.unit**2))
+    request = PathRequest((lam,), coefficients=False, df=True)
+    models = yield from elastic_net(training, ones, settings, request, "Noise variance")
+    spare = max(training.size - training.unpenalized.shape[1] - models.df[0], 1)
+    dispersion = models.deviance[0] / training.likelihood.total_weight * training.size / spare
+    return float(max(dispersion, 1e-10 * training.likelihood.unit**2))

@@ -1,4 +1,4 @@
-"""The partitions of the features, crossed into cells."""
+"""The partitions of the features, crossed into cells (section 4.4 of the paper)."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from gren_dist.arrays import Floats, Integers
-from gren_dist.fitting.samples import Cohort
 from gren_dist.maths.multipliers.design import Term
 from gren_dist.maths.multipliers.ranks import quantile_bins
 from gren_dist.maths.scaling import Scaling
@@ -30,17 +29,17 @@ class Multipliers:
 
 
 @dataclass(frozen=True)
-class Coded:
+class CodedPartition:
     """A partition: `codes` gives each feature's row of the term's membership.
 
     Instead of codes there may be a statistic, whose quantiles in the training samples give them.
-    `logs` are the groups' log multipliers: the start if they are `estimated`, or else the end.
+    The groups' `log_multipliers` are the start if they are `estimated`, or else the end.
     With a `shuffle`, the codes are dealt out to the features at random, from that seed.
     """
 
     codes: Integers | Statistic
     term: Term
-    logs: Floats
+    log_multipliers: Floats
     estimated: bool = True
     shuffle: tuple[int, ...] = ()
 
@@ -80,12 +79,14 @@ class Summarize(Itemwise):
         return [np.where(scaled.factor > 0, np.round(values / unit) * unit, np.nan)]
 
 
-def group_features(partitions: Sequence[Coded], cohort: Cohort, n_features: int) -> Steps[Grouping]:
+def group_features(
+    partitions: Sequence[CodedPartition], scaling: Scaling, n_features: int
+) -> Steps[Grouping]:
     by_feature = []
     for partition in partitions:
         codes = partition.codes
         if isinstance(codes, str):
-            values = np.hstack((yield from scan("Co-data", Summarize(cohort.scaling, codes))))
+            values = np.hstack((yield from scan("Co-data", Summarize(scaling, codes))))
             # Constant features have no value, and no effect on the bin that they are put in.
             count = partition.term.n_groups
             codes = quantile_bins(values, count) % count
@@ -99,9 +100,9 @@ def group_features(partitions: Sequence[Coded], cohort: Cohort, n_features: int)
         membership = partition.term.membership[codes]
         if partition.estimated:
             terms.append(replace(partition.term, membership=membership))
-            starts.append(partition.logs)
+            starts.append(partition.log_multipliers)
         else:
-            fixed += membership @ partition.logs
+            fixed += membership @ partition.log_multipliers
     return Grouping(Multipliers(cells, np.exp(fixed)), tuple(terms), np.hstack(starts), cell_codes)
 
 
@@ -118,7 +119,7 @@ def cross(partitions: Sequence[Integers], n_features: int) -> tuple[Integers, In
     return cells, cell_codes
 
 
-def count_cells(partitions: Sequence[Coded], n_features: int) -> int:
+def count_cells(partitions: Sequence[CodedPartition], n_features: int) -> int:
     """How many cells there will be; at most, where the codes depend on the training samples."""
     known = [partition.codes for partition in partitions if not isinstance(partition.codes, str)]
     others = [p.term.n_groups for p in partitions if isinstance(p.codes, str)]

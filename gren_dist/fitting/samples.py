@@ -1,4 +1,4 @@
-"""The samples of a study, and how they are split into those that train and those held out."""
+"""A study as numbers, and the part of its samples that one fit trains on."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError
+from gren_dist.fitting.grouping import CodedPartition
+from gren_dist.fitting.settings import Settings
 from gren_dist.maths.likelihood import Likelihood
+from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.maths.scaling import Scaling
-from gren_dist.maths.unpenalized import Unpenalized, prepare_unpenalized
+from gren_dist.maths.unpenalized import CovariateBasis, covariate_basis
 
 
 @dataclass(frozen=True)
@@ -39,45 +42,65 @@ class Split:
         repeats[rows] = 0
         return Split(repeats, rows)
 
+    def folds(self, likelihood: Likelihood, count: int, rng: np.random.Generator) -> list["Split"]:
+        """Stratified folds of the training samples: each stratum is shuffled and dealt out."""
+        rows = rng.permutation(self.training)
+        rows = rows[np.argsort(likelihood.take(rows).strata, kind="stable")]
+        count = min(count, len(rows))
+        return [self.holding_out(np.sort(rows[fold::count])) for fold in range(count)]
+
+    @classmethod
+    def bootstrap(cls, likelihood: Likelihood, rng: np.random.Generator) -> "Split":
+        """A resample of each stratum. Repeats are weights, so no inner fold can part the copies."""
+        strata = likelihood.strata
+        members = (np.flatnonzero(strata == stratum) for stratum in np.unique(strata))
+        drawn = np.concatenate([rng.choice(rows, len(rows)) for rows in members])
+        return cls(np.bincount(drawn, minlength=len(strata)), np.empty(0, dtype=np.intp))
+
 
 @dataclass(frozen=True)
-class Cohort:
-    """The training samples of one fit, ready for the formulas, and the rows that it holds out.
+class TrainingSet:
+    """The samples of one fit, ready for the formulas, and the rows that it predicts.
 
-    `null_gamma` holds the unpenalised coefficients of the model without features.
+    `unpenalized` is the paper's X_u, samples × columns, which `basis` makes of the covariates.
+    `null_gamma` holds their coefficients in the model without features.
     """
 
     scaling: Scaling
     likelihood: Likelihood
-    unpenalized: Unpenalized
-    u: Floats
+    basis: CovariateBasis
+    unpenalized: Floats
     null_gamma: Floats
     held_out: Integers
-    held_out_u: Floats
+    held_out_unpenalized: Floats
 
     @property
     def size(self) -> int:
-        return len(self.u)
+        return len(self.unpenalized)
+
+    @property
+    def null_residual(self) -> Floats:
+        return self.likelihood.residual(linear_predictor(self.null_gamma, self.unpenalized))
 
 
 @dataclass(frozen=True)
-class Samples:
-    """All that a fit knows besides the matrix: the responses and covariates of its rows.
+class CodedStudy:
+    """All that a fit knows besides the matrix. Unlike a `Study` it has no names, and so travels.
 
-    `lambda_folds` numbers each row's fold in the search for λ, if the user has given those.
+    `lambda_folds` numbers each sample's fold in the search for λ, if the user has given those.
     """
 
     likelihood: Likelihood
     covariates: Floats
     n_features: int
-    intercept: bool = True
-    standardize: bool = True
+    partitions: tuple[CodedPartition, ...] = ()
     lambda_folds: Integers | None = None
 
-    def __len__(self) -> int:
+    @property
+    def n_samples(self) -> int:
         return len(self.covariates)
 
-    def cohort(self, split: Split) -> Cohort:
+    def training_set(self, split: Split, settings: Settings) -> TrainingSet:
         rows = split.training
         likelihood = self.likelihood.take(rows, split.repeats[rows])
         if not likelihood.informative:
@@ -86,22 +109,8 @@ class Samples:
                 "the rare class, other folds, or a given --lambda."
             )
         covariates = self.covariates[rows]
-        unpenalized, likelihood, gamma = prepare_unpenalized(covariates, likelihood, self.intercept)
+        basis, likelihood, gamma = covariate_basis(covariates, likelihood, settings.intercept)
         # Centring would bring an intercept in by the back door.
-        scaling = Scaling(rows, likelihood.m, center=self.intercept, scale=self.standardize)
-        u, held_out_u = unpenalized(covariates), unpenalized(self.covariates[split.held_out])
-        return Cohort(scaling, likelihood, unpenalized, u, gamma, split.held_out, held_out_u)
-
-    def folds(self, split: Split, count: int, rng: np.random.Generator) -> list[Split]:
-        """Stratified folds of the training samples: each class is shuffled and dealt out."""
-        rows = rng.permutation(split.training)
-        rows = rows[np.argsort(self.likelihood.take(rows).strata, kind="stable")]
-        count = min(count, len(rows))
-        return [split.holding_out(np.sort(rows[fold::count])) for fold in range(count)]
-
-    def bootstrap(self, rng: np.random.Generator) -> Split:
-        """A resample of each class. Repeats are weights, so no inner fold can part the copies."""
-        strata = self.likelihood.strata
-        classes = (np.flatnonzero(strata == stratum) for stratum in np.unique(strata))
-        drawn = np.concatenate([rng.choice(rows, len(rows)) for rows in classes])
-        return Split(np.bincount(drawn, minlength=len(self)), np.empty(0, dtype=np.intp))
+        scaling = Scaling(rows, likelihood.weights, settings.intercept, settings.standardize)
+        held_out = split.held_out, basis(self.covariates[split.held_out])
+        return TrainingSet(scaling, likelihood, basis, basis(covariates), gamma, *held_out)

@@ -1,23 +1,28 @@
-"""The settings of the method."""
+"""The settings of a fit. The command line and the estimators both build them here."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from importlib.util import find_spec
 from math import isfinite
 from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
 
 from gren_dist.errors import InputError, missing_extra, suggestion
-from gren_dist.maths.elastic_net.newton import ROUGH
 
 SOLVERS = ("descent", "glmnet")
+#: The settings that say what to keep of a fit, rather than how to fit.
+_OUTPUTS = ("sizes", "coefficients", "path", "compare", "posterior")
 
 
 @dataclass(frozen=True)
-class Method:
-    """How to fit. `lam` is chosen by cross-validation if it is None.
+class Settings:
+    """Each field is named after its option, and `GrenClassifier` describes those.
 
-    `tolerance` bounds the estimated distance of every log multiplier from the fixed point. `shrink`
-    is the standard deviation of a prior on the log multipliers, or True to estimate that.
-    With `full_search`, the search for λ goes through its whole grid.
+    `sizes` lists the models to fit, with the main one first: None is the model at λ, and a number
+    is the model with so many features. Without `coefficients`, only their predictions for held-out
+    samples are kept, and nothing as long as p.
     """
 
     alpha: float = 0.5
@@ -25,13 +30,39 @@ class Method:
     lambda_folds: int = 10
     n_lambdas: int = 100
     seed: int = 0
-    tolerance: float = 1e-5
+    tol: float = 1e-5
     max_passes: int = 500
     start_from_ridge: bool = False
     cap_prior: bool = False
     shrink: bool | float = False
     solver: str = "descent"
     full_search: bool = False
+    intercept: bool = True
+    standardize: bool = True
+
+    sizes: tuple[int | None, ...] = (None,)
+    coefficients: bool = True
+    path: bool = False
+    compare: bool = False
+    posterior: bool = False
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """From options by their names on the command line. Any that are not settings are left."""
+        given: dict[str, Any] = {
+            field.name: bool(options[field.name]) if field.type is bool else options[field.name]
+            for field in fields(cls)
+            if field.name in options
+        }
+        select, start = options["select"], options["start"]
+        further = [] if given.get("sizes") is None else np.atleast_1d(given["sizes"]).tolist()
+        for size in further if select is None else (select, *further):
+            require_count("The number of features to select", size, 1)
+        given["sizes"] = tuple(dict.fromkeys(size and int(size) for size in (select, *further)))
+        given["start_from_ridge"] = isinstance(start, str) and start == "ridge"
+        if options.get("shrink_sd") is not None:
+            given["shrink"] = options["shrink_sd"]
+        return cls(**given)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.alpha, Real) and 0 <= float(self.alpha) <= 1):
@@ -40,7 +71,7 @@ class Method:
             require_positive("lambda", self.lam)
         if not isinstance(self.shrink, bool):
             require_positive("The standard deviation for shrinkage", self.shrink)
-        require_positive("The tolerance", self.tolerance)
+        require_positive("The tolerance", self.tol)
         require_count("The number of folds for lambda", self.lambda_folds, 2)
         require_count("The number of lambda values", self.n_lambdas, 2)
         require_count("The seed", self.seed, 0)
@@ -52,23 +83,32 @@ class Method:
         if self.solver == "glmnet" and find_spec("glmnet") is None:
             raise missing_extra("The solver glmnet needs the package python-glmnet", "glmnet")
 
+    @property
+    def at_lambda(self) -> bool:
+        return None in self.sizes
 
-@dataclass(frozen=True)
-class Wanted:
-    """Which elastic net models to return: those at `lambdas`, in falling order, then of `sizes`.
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The sizes that are numbers."""
+        return tuple(size for size in self.sizes if size is not None)
 
-    Without `exact` they are only as accurate as descent leaves them at `tolerance`, which is enough
-    to choose λ, and have no training deviance. Without `coefficients`, only their predictions for
-    the held-out samples are kept. `freedom` asks for their degrees of freedom, as linear
-    regressions.
-    """
+    def only(self, sizes: tuple[int | None, ...], coefficients: bool = False) -> Self:
+        """For one fit of many, which keeps these models and nothing else."""
+        extras: dict[str, Any] = dict.fromkeys(("path", "compare", "posterior"), False)
+        return replace(self, sizes=sizes, coefficients=coefficients, **extras)
 
-    lambdas: tuple[float, ...] = ()
-    sizes: tuple[int, ...] = ()
-    exact: bool = True
-    coefficients: bool = True
-    freedom: bool = False
-    tolerance: float = ROUGH
+    @property
+    def outputs(self) -> list[Any]:
+        """What is kept."""
+        return [getattr(self, name) for name in _OUTPUTS]
+
+    def recorded(self) -> dict[str, Any]:
+        """How to fit, as plain values for a summary or a checkpoint."""
+        return {
+            "lambda" if name == "lam" else name: v.item() if isinstance(v, np.generic) else v
+            for name, v in asdict(self).items()
+            if name not in _OUTPUTS
+        }
 
 
 def require_positive(name: str, value: object) -> None:

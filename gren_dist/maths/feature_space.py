@@ -1,6 +1,6 @@
-"""The same Gaussian posterior through a p × p system, for fewer features than samples.
+"""μ and Σ of equations (9b) and (11) through a p × p system, for fewer features than samples.
 
-Z = [U X] holds the unpenalised columns and then the features. The posterior precision is
+Z = [X_u X] holds the unpenalised columns and then the features. The posterior precision is
 ZᵀΩZ + diag(0, h), and both ZᵀΩZ and Zᵀκ are sums over runs of samples.
 """
 
@@ -14,38 +14,38 @@ from gren_dist.maths.linalg import add_gram, apply_lower, diagonal, whiten
 
 @dataclass(frozen=True)
 class Normal:
-    """The posterior of all coefficients, with covariance TᵀT for a lower triangular T.
+    """The mean μ, (k + p,), and the lower triangular `root` T of Σ = TᵀT.
 
-    `value` is the Gaussian part F of the evidence lower bound, less the parabola's offset.
+    `value` is the Gaussian part F of the evidence lower bound, less the parabola's constant.
     """
 
-    t: Floats
+    root: Floats
     mean: Floats
     value: float
 
     @classmethod
-    def solve(cls, gram: Floats, score: Floats, h: Floats) -> "Normal":
+    def solve(cls, gram: Floats, projection: Floats, h: Floats) -> "Normal":
         """From the lower triangle of ZᵀΩZ, with zeros above, and Zᵀκ."""
-        t = gram.copy()
-        diagonal(t)[len(t) - len(h) :] += h
-        logdet = whiten(t)
-        mean = (t @ score) @ t
-        return cls(t, mean, float(score @ mean + np.log(h).sum() - logdet) / 2)
+        root = gram.copy()
+        diagonal(root)[len(root) - len(h) :] += h
+        logdet = whiten(root)
+        mean = (root @ projection) @ root
+        return cls(root, mean, float(projection @ mean + np.log(h).sum() - logdet) / 2)
 
     @property
     def variance(self) -> Floats:
-        return np.asarray(np.vecdot(self.t.T, self.t.T))
+        return np.asarray(np.vecdot(self.root.T, self.root.T))
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of η for these rows of Z. Overwrites `z`."""
+        """The mean and variance of η for these rows of Z, (any, k + p). Overwrites `z`."""
         eta = z @ self.mean
-        apply_lower(self.t, z)
+        apply_lower(self.root, z)
         return eta, np.vecdot(z, z)
 
 
 def normal_equations(z: Floats, omega: Floats, kappa: Floats) -> tuple[Floats, Floats]:
-    """What these rows add to ZᵀΩZ and Zᵀκ. Overwrites `z`."""
-    gram, score = np.zeros((z.shape[1], z.shape[1])), kappa @ z
+    """What these rows, (any, k + p), add to ZᵀΩZ and Zᵀκ. Overwrites `z`."""
+    gram, projection = np.zeros((z.shape[1], z.shape[1])), kappa @ z
     z *= np.sqrt(omega)[:, None]
     add_gram(gram, z)
-    return gram, score
+    return gram, projection

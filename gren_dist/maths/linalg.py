@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from gren_dist.arrays import Floats, Values
-from gren_dist.errors import FitError
+from gren_dist.errors import singular
 
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -92,10 +92,7 @@ def _lapack(name: str, matrix: Floats, *flags: bytes) -> None:
     if n:
         _call(name, *flags, n, matrix, n, status)
     if status.value:
-        raise FitError(
-            "A system of equations is singular to within rounding; use a larger --lambda, and "
-            "leave the features standardised."
-        )
+        raise singular()
 
 
 def _call(name: str, *arguments: bytes | int | float | Values | ctypes.c_int) -> None:

@@ -1,12 +1,11 @@
-"""The Gaussian posterior through the Woodbury identity: n × n matrices, and never p × p.
+"""μ and Σ of equations (9a) and (9b) through the Woodbury identity: n × n matrices, never p × p.
 
-X is n × p and standardised, U holds the unpenalised columns, and h the prior precisions. With the
-likelihood's parabola (ω, κ),
+With the prior precisions h, the likelihood's parabola (ω, κ), and X_u as in equation (11),
 
     K = X diag(1/h) Xᵀ      S = K + diag(1/ω)      z = κ/ω
-    M = S⁻¹ − S⁻¹U (UᵀS⁻¹U)⁻¹ UᵀS⁻¹                a = M z
+    M = S⁻¹ − S⁻¹X_u (X_uᵀS⁻¹X_u)⁻¹ X_uᵀS⁻¹          a = M z
 
-and a feature's posterior follows from q = xᵀM x and r = xᵀa alone. Blocks are features × samples.
+A feature's μ_j and Σ_jj then follow from q = xᵀM x and r = xᵀa alone.
 """
 
 from dataclasses import dataclass, replace
@@ -30,47 +29,62 @@ from gren_dist.maths.linalg import (
 
 @dataclass(frozen=True)
 class Woodbury:
-    """M = TᵀT − WᵀW and a, with T lower triangular; Cᵀ C = (UᵀS⁻¹U)⁻¹ and W = C UᵀS⁻¹.
+    """M and a in factors.
 
-    `gamma` is the posterior mean of the unpenalised coefficients, and `logdet` is
-    log det S + log det UᵀS⁻¹U.
+    Attributes
+    ----------
+    whitening : (n, n)
+        The lower triangular T with S⁻¹ = TᵀT.
+    correction : (k, n)
+        V = G X_uᵀS⁻¹, so that M = TᵀT − VᵀV.
+    gamma_root : (k, k)
+        G, with GᵀG = (X_uᵀS⁻¹X_u)⁻¹.
+    a : (n,)
+    gamma : (k,)
+        The posterior mean of the unpenalised coefficients.
+    logdet : float
+        log det S + log det X_uᵀS⁻¹X_u.
     """
 
-    t: Floats
-    w: Floats
-    c: Floats
+    whitening: Floats
+    correction: Floats
+    gamma_root: Floats
     a: Floats
     gamma: Floats
     logdet: float
 
     @classmethod
-    def solve(cls, k: Floats, omega: Floats, z: Floats, u: Floats) -> "Woodbury":
-        """Overwrites `k`, which is K's lower triangle with zeros above."""
-        diagonal(k)[:] += 1 / omega
-        logdet = whiten(k)
-        tu, tz = k @ u, k @ z
-        c = np.zeros((u.shape[1], u.shape[1]))
-        add_gram(c, tu)
-        logdet += whiten(c)
-        basis = c @ tu.T
-        along = basis @ tz
-        return cls(k, basis @ k, c, (tz - along @ basis) @ k, along @ c, logdet)
+    def solve(cls, gram: Floats, omega: Floats, z: Floats, xu: Floats) -> "Woodbury":
+        """`gram`, (n, n), is K's lower triangle with zeros above, and is overwritten by T."""
+        diagonal(gram)[:] += 1 / omega
+        logdet = whiten(gram)
+        white_xu, white_z = gram @ xu, gram @ z
+        root = np.zeros((xu.shape[1], xu.shape[1]))
+        add_gram(root, white_xu)
+        logdet += whiten(root)
+        basis = root @ white_xu.T
+        along = basis @ white_z
+        return cls(gram, basis @ gram, root, (white_z - along @ basis) @ gram, along @ root, logdet)
 
     def rounded(self, dtype: DTypeLike) -> "Woodbury":
         """For the `moments` of blocks in this precision."""
-        t, w, a = (array.astype(dtype, copy=False) for array in (self.t, self.w, self.a))
-        return replace(self, t=t, w=w, a=a)
+        names = ("whitening", "correction", "a")
+        return replace(self, **{n: getattr(self, n).astype(dtype, copy=False) for n in names})
 
     def moments(self, block: Values, factor: Floats) -> tuple[Floats, Floats]:
-        """q and r for the features `block` · `factor`. Overwrites `block`."""
+        """q and r, each (p,), for the features `block`, (p, n), times `factor`. Overwrites it."""
         # A general product with two or three columns is several times slower than these.
-        r, *unpenalized = (block @ vector for vector in (self.a, *self.w))
-        apply_lower(self.t, block)
+        r, *unpenalized = (block @ vector for vector in (self.a, *self.correction))
+        apply_lower(self.whitening, block)
         q = np.vecdot(block, block) - sum(part * part for part in unpenalized)
         return np.maximum(q, 0) * factor**2, r * factor
 
     def covariance(self, prior: Floats, cross: Floats, unpenalized: Floats) -> Floats:
-        """The posterior covariance of Zβ + Vγ, given Z H⁻¹Zᵀ, Z H⁻¹Xᵀ and V, with H = diag(h)."""
+        """The covariance under Σ of some combinations Zβ + Z_u γ.
+
+        With H = diag(h), `prior` is Z H⁻¹Zᵀ, (any, any); `cross` is Z H⁻¹Xᵀ, (any, n); and
+        `unpenalized` is Z_u, (any, k).
+        """
         explained, unknown = self._parts(cross, unpenalized)
         return prior - explained @ explained.T + unknown @ unknown.T
 
@@ -80,44 +94,48 @@ class Woodbury:
         return np.asarray(prior - np.vecdot(explained, explained) + np.vecdot(unknown, unknown))
 
     def _parts(self, cross: Floats, unpenalized: Floats) -> tuple[Floats, Floats]:
-        return cross @ self.t.T, unpenalized @ self.c.T - cross @ self.w.T
+        return cross @ self.whitening.T, unpenalized @ self.gamma_root.T - cross @ self.correction.T
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The Gaussian part F of the evidence lower bound, and the posterior of η.
+    """The Gaussian part F of the lower bound (section 3.2), and η's mean and variance, (n,).
 
-    For each Gram matrix K_c that went into K, `freedom` is ⟨M, K_c⟩ and `slope` is
-    ½ ⟨M − aaᵀ, K_c⟩, the derivative of F in the log multiplier of K_c's features.
+    For each Gram matrix K_c that went into K, `df` is ⟨M, K_c⟩, the degrees of freedom that its
+    features take, and `gradient` is ½ ⟨M − aaᵀ, K_c⟩, that of F in their log multiplier.
     `inflation` is the largest S_ii M_ii, roughly the factor by which rounding in K is magnified.
     """
 
     value: float
     eta: Floats
     variance: Floats
-    freedom: Floats
-    slope: Floats
+    df: Floats
+    gradient: Floats
     woodbury: Woodbury
     inflation: float
 
 
-def evidence(grams: Floats, w: Floats, parabola: Parabola, u: Floats) -> Evidence:
-    """Solve for K = Σ K_c / w_c. The rows of `grams` are the packed triangles of the K_c."""
+def evidence(grams: Floats, w: Floats, parabola: Parabola, xu: Floats) -> Evidence:
+    """Equations (9a) and (9b) for K = Σ K_c / w_c, and the two terms under the root in (9c).
+
+    `grams`, (cells, n (n + 1) / 2), holds the packed triangles of the K_c, and `w` is (cells,).
+    """
     omega = parabola.omega
     z = parabola.kappa / omega
-    k = unpack_lower((1 / w) @ grams)
-    total_variance = k.diagonal() + 1 / omega
-    solved = Woodbury.solve(k, omega, z, u)
+    gram = unpack_lower((1 / w) @ grams)
+    total_variance = gram.diagonal() + 1 / omega
+    solved = Woodbury.solve(gram, omega, z, xu)
     eta = z - solved.a / omega
-    value = (parabola.kappa @ eta - solved.logdet - np.log(omega).sum()) / 2 + parabola.offset
+    value = (parabola.kappa @ eta - solved.logdet - np.log(omega).sum()) / 2 + parabola.constant
 
-    m = square_lower(solved.t)
-    add_gram(m, solved.w, -1)
-    variance = np.maximum(1 - m.diagonal() / omega, 0) / omega
-    inflation = float((total_variance * m.diagonal()).max())
-    freedom = _inner_products(grams, m) / w
-    fitted = _inner_products(grams, np.outer(solved.a, solved.a, out=m)) / w
-    return Evidence(float(value), eta, variance, freedom, (freedom - fitted) / 2, solved, inflation)
+    # This is M.
+    inverse = square_lower(solved.whitening)
+    add_gram(inverse, solved.correction, -1)
+    variance = np.maximum(1 - inverse.diagonal() / omega, 0) / omega
+    inflation = float((total_variance * inverse.diagonal()).max())
+    df = _inner_products(grams, inverse) / w
+    fitted = _inner_products(grams, np.outer(solved.a, solved.a, out=inverse)) / w
+    return Evidence(float(value), eta, variance, df, (df - fitted) / 2, solved, inflation)
 
 
 def _inner_products(grams: Floats, symmetric: Floats) -> Floats:
@@ -128,7 +146,10 @@ def _inner_products(grams: Floats, symmetric: Floats) -> Floats:
 
 
 def add_grams(grams: Values, block: Values, weights: Floats, cells: Integers) -> None:
-    """Add weight · x xᵀ to its cell's Gram matrix, for each feature x. May overwrite `block`."""
+    """Add weight · x xᵀ to its cell's matrix in `grams`, (cells, n, n), for each feature x.
+
+    `block` is (p, n), and may be overwritten.
+    """
     runs = 2 * cells.astype(np.intp) + (weights < 0)
     if (runs[1:] < runs[:-1]).any():
         order = np.argsort(runs, kind="stable")
@@ -140,7 +161,7 @@ def add_grams(grams: Values, block: Values, weights: Floats, cells: Integers) ->
 
 
 def feature_posterior(q: Floats, r: Floats, h: Floats) -> tuple[Floats, Floats]:
-    """Each feature's posterior mean and variance."""
+    """μ_j of (9b) and Σ_jj of (9a). Every array is (p,)."""
     return r / h, _unexplained(q, h) / h
 
 

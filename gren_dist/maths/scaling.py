@@ -1,4 +1,4 @@
-"""Centring, scaling and imputing, learned from the training samples alone."""
+"""The standardising of section 2.1, and imputing, learned from the training samples alone."""
 
 from dataclasses import dataclass
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from gren_dist.errors import InputError
-from gren_dist.evaluation.stability import Stability
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, feature_names, literal
 from gren_dist.plots.sources import model_of, path_of, require
+from gren_dist.results.evaluations import Stability
 from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
@@ -19,7 +19,19 @@ _STRENGTH = "standardized_coefficient"
 
 
 def coefficients(result: Result, ax: Axes | None = None) -> Axes:
-    """The standardised coefficients of a model's 20 strongest features."""
+    """The standardised coefficients of a model's 20 strongest features.
+
+    Parameters
+    ----------
+    result : Model or Sweep
+        Of a sweep, the winner is shown.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     model = model_of(result)
     table = model.selected[:MOST_FEATURES]
     if table.empty:
@@ -39,6 +51,17 @@ def coefficient_path(result: Result, ax: Axes | None = None) -> Axes:
 
     It draws up to 100 features: the main model's, of which it names the strongest six, and then
     those that grow largest. The dotted line is the main model's λ.
+
+    Parameters
+    ----------
+    result : Model or Sweep
+        Of a sweep, the winner is shown.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     model = model_of(result)
     path, table = path_of(model), model.tables["coefficients"]
@@ -72,7 +95,19 @@ def coefficient_path(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def selection_frequencies(result: Result, ax: Axes | None = None) -> Axes:
-    """How often each method selects the 20 features that the main method selects most often."""
+    """How often each method selects the 20 features that the main method selects most often.
+
+    Parameters
+    ----------
+    result : Stability
+        The selections in bootstrap samples.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     table = require(result, Stability).frequencies[:MOST_FEATURES]
     if table.empty:
         raise InputError("No resample selected a feature; use --select, or a lower lambda.")

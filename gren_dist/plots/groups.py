@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.errors import InputError
-from gren_dist.evaluation.permutation import Permutation
-from gren_dist.evaluation.sweep import Sweep
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import literal
 from gren_dist.plots.sources import choose_partition, require
+from gren_dist.results.evaluations import Permutation, Sweep
 from gren_dist.results.model import Model
 from gren_dist.results.result import Result
 
@@ -28,9 +27,21 @@ _BIN = r"[-+.\de]+ to [-+.\de]+%?"
 def multipliers(result: Result, ax: Axes | None = None, *, partition: str | None = None) -> Axes:
     """A partition's multipliers on a log axis, with the number of features in each group.
 
-    Takes a model, a sweep or a permutation test, which adds the range of 95% of the shuffles.
-    `partition` is the first unless it is named. Of more than 32 groups, the ten lowest and the ten
-    highest are named, and the others share a row; the bins of a number keep their order instead.
+    Of more than 32 groups, the ten lowest and the ten highest are named, and the others share a
+    row; the bins of a number keep their order instead.
+
+    Parameters
+    ----------
+    result : Model, Sweep or Permutation
+        A permutation test adds the range of 95% of the shuffles.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+    partition : str, optional
+        By default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     require(result, Model, Sweep, Permutation)
     table = (result.model if isinstance(result, Sweep) else result).tables["multipliers"]
@@ -94,7 +105,21 @@ def _write_sizes(ax: Axes, table: pd.DataFrame) -> None:
 def permutation_test(
     result: Result, ax: Axes | None = None, *, partition: str | None = None
 ) -> Axes:
-    """The evidence with a partition's real labels, against that with each shuffle of them."""
+    """The evidence with a partition's real labels, against that with each shuffle of them.
+
+    Parameters
+    ----------
+    result : Permutation
+        The test.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+    partition : str, optional
+        By default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     tables = require(result, Permutation).tables
     name = choose_partition(tables["tests"], partition)
     test = tables["tests"][tables["tests"]["partition"] == name].iloc[0]

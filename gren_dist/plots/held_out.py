@@ -11,10 +11,10 @@ from sklearn.metrics import roc_curve
 
 from gren_dist.arrays import Floats
 from gren_dist.errors import InputError
-from gren_dist.evaluation.candidates import IDENTITY
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, literal
 from gren_dist.plots.sources import contenders
+from gren_dist.results.evaluations import IDENTITY
 from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
@@ -27,11 +27,22 @@ MOST_POINTS = 1000
 def roc(result: Result, ax: Axes | None = None, *, size: int | None = None) -> Axes:
     """Each method's ROC curve over the pooled folds, averaged over the repeats.
 
-    Takes a cross-validation or a sweep. Without `size`, it shows the largest models of a
-    cross-validation, and each method's best in a sweep.
+    Parameters
+    ----------
+    result : CrossValidation or Sweep
+        The held-out scores and predictions.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+    size : int, optional
+        The number of features. By default the largest of a cross-validation, and each method's best
+        in a sweep.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     table = contenders(result, size)
-    if result.summary["outcome"]["positive"] is None:
+    if "auc" not in table:
         raise InputError("A continuous outcome has no ROC curve; plot its calibration instead.")
     ax = canvas.prepare(ax)
     ax.plot([0, 1], [0, 1], **canvas.REFERENCE)
@@ -65,7 +76,21 @@ def calibration(result: Result, ax: Axes | None = None, *, size: int | None = No
     """What was observed against what the leading method predicted, in the first repeat.
 
     Probabilities are grouped into bins of equal size, with exact 95% binomial intervals. A
-    continuous outcome has a point for each sample, up to 1,000. `size` is as for `roc`.
+    continuous outcome has a point for each sample, up to 1,000.
+
+    Parameters
+    ----------
+    result : CrossValidation or Sweep
+        The held-out scores and predictions.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+    size : int, optional
+        The number of features. By default the largest of a cross-validation, and each method's best
+        in a sweep.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     leader, outcome = contenders(result, size)[:1], result.summary["outcome"]
     # Further repeats predict the same samples again, and would make the intervals too narrow.
@@ -73,7 +98,7 @@ def calibration(result: Result, ax: Axes | None = None, *, size: int | None = No
     method = leader["method"].iloc[0]
     color = canvas.METHOD_STYLES[method]["color"]
     ax = canvas.prepare(ax)
-    if outcome["positive"] is None:
+    if "probability" not in table:
         table = table.sample(min(len(table), MOST_POINTS), random_state=0)
         ax.scatter(table["predicted"], table["observed"], 16, color, alpha=0.55, linewidths=0)
         middle = table["observed"].mean()

@@ -4,21 +4,15 @@ from typing import Any
 
 import pandas as pd
 
+from gren_dist.families import all_metrics
+
 METHODS = {
     "gren": "gren",
     "elastic_net": "elastic net",
     "ridge": "ridge",
     "group_ridge": "group ridge",
 }
-METRICS = {
-    "auc": "AUC",
-    "brier_skill": "Brier skill",
-    "deviance": "deviance",
-    "error_rate": "error rate",
-    "r_squared": "R²",
-    "mse": "MSE",
-    "mae": "MAE",
-}
+METRICS = {name: metric.label for name, metric in all_metrics().items()}
 
 
 def shorten(name: object, width: int) -> str:

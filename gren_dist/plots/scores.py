@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gren_dist.errors import InputError
-from gren_dist.evaluation.cross_validation import CrossValidation
-from gren_dist.evaluation.sweep import Sweep
-from gren_dist.families.metrics import HIGHER_IS_BETTER
+from gren_dist.families import all_metrics
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, METRICS
 from gren_dist.plots.sources import choose_metric, require, scored
+from gren_dist.results.evaluations import CrossValidation, Sweep
 from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
@@ -22,8 +21,20 @@ if TYPE_CHECKING:
 def performance(result: Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
     """A held-out score against the mean number of selected features, for each method.
 
-    Takes a cross-validation or a sweep, whose winner is ringed. Ridge uses every feature, and is
-    a level line. `metric` names a column of scores.
+    Ridge uses every feature, and is a level line.
+
+    Parameters
+    ----------
+    result : CrossValidation or Sweep
+        A sweep's winner is ringed.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+    metric : str, optional
+        A column of scores. By default the one that ranks.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     table, metric = scored(result), choose_metric(result, metric)
     ax = canvas.prepare(ax)
@@ -65,7 +76,20 @@ def _size_axis(ax: Axes, table: pd.DataFrame) -> None:
 def differences(result: Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
     """The main method's held-out score less each baseline's, with 95% intervals.
 
-    Takes a cross-validation. A point is hollow where its interval includes zero.
+    A point is hollow where its interval includes zero.
+
+    Parameters
+    ----------
+    result : CrossValidation
+        One with baselines.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+    metric : str, optional
+        A column of scores. By default the one that ranks.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     table = require(result, CrossValidation).tables["differences"]
     metric = choose_metric(result, metric)
@@ -91,7 +115,7 @@ def differences(result: Result, ax: Axes | None = None, *, metric: str | None = 
     canvas.label_rows(ax, labels)
     if table["size"].notna().any():
         ax.set_ylabel("Selected features")
-    side = "above" if metric in HIGHER_IS_BETTER else "below"
+    side = "above" if all_metrics()[metric].higher_is_better else "below"
     method = METHODS[table["method"].iloc[0]]
     ax.set_xlabel(f"Difference in {METRICS[metric]}\n({side} 0 favours {method})")
     return ax

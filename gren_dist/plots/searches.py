@@ -22,6 +22,17 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The multipliers after each pass over the data.
 
     It draws the 60 that end farthest from 1, and names the first six of those.
+
+    Parameters
+    ----------
+    result : Model or Sweep
+        Of a sweep, the winner is shown.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     model = model_of(result)
     trace, partitions = model.tables.get("trace"), list(model.summary["partitions"])
@@ -48,7 +59,19 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def lambda_search(result: Result, ax: Axes | None = None) -> Axes:
-    """The cross-validated deviance by which a model's λ was chosen, ± one standard error."""
+    """The cross-validated deviance by which a model's λ was chosen, ± one standard error.
+
+    Parameters
+    ----------
+    result : Model or Sweep
+        Of a sweep, the winner is shown.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     model = model_of(result)
     table = model.tables.get("lambda_search")
     if table is None:

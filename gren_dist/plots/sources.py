@@ -5,9 +5,8 @@ from typing import TypeVar
 import pandas as pd
 
 from gren_dist.errors import InputError, suggestion
-from gren_dist.evaluation.cross_validation import CrossValidation
-from gren_dist.evaluation.scoring import known_metric
-from gren_dist.evaluation.sweep import Sweep
+from gren_dist.families import outcome_of
+from gren_dist.results.evaluations import CrossValidation, Sweep
 from gren_dist.results.model import Model
 from gren_dist.results.result import Result
 
@@ -50,7 +49,7 @@ def choose_partition(table: pd.DataFrame, name: str | None) -> str:
 def choose_metric(result: Result, name: str | None = None) -> str:
     """Unless one is named, that by which a sweep ranked, or else the family's first."""
     summary = result.summary
-    return known_metric(summary["outcome"]["family"], name or summary.get("metric"))
+    return outcome_of(summary).metric_name(name or summary.get("metric"))
 
 
 def scored(result: Result) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from gren_dist.readers.orientation import Oriented, orient
 from gren_dist.readers.sources import Source, Sources, parse_sources, read_layers
 from gren_dist.store.draft import check_destination
 from gren_dist.store.location import is_url, locate
-from gren_dist.store.writer import Batch, NewLayer, create_store, extend_store
+from gren_dist.store.writer import FeatureRun, NewLayer, create_store, extend_store
 from gren_dist.store.zarr_store import Store, is_store, open_store
 
 logger = logging.getLogger(__name__)
@@ -38,16 +38,37 @@ def import_data(
 ) -> Store:
     """Import matrices as the layers of a store, without holding any of them in memory.
 
-    Args:
-        sources: A path, several paths or `LAYER=FILE` strings, or a mapping from layer to path.
-            A layer with no name is called after its file.
-        out: A folder, or an address such as s3://bucket/study.zarr.
-        options: What the files do not say about themselves.
-        samples: Known sample ids, which help to tell which way round a matrix is.
-        overwrite: Replace an earlier store at `out`, once the new one is complete.
-        append: Add the layers to the store at `out`.
-        block_size: The number of features in a chunk.
-        progress: Called with the name of a stage, the work done and the work in all.
+    Parameters
+    ----------
+    sources : path, sequence or mapping
+        A path, several paths or `LAYER=FILE` strings, or a mapping from layer to path. A layer with
+        no name is called after its file.
+    out : path
+        A folder, or an address such as s3://bucket/study.zarr.
+    options : ReadOptions, optional
+        What the files do not say about themselves.
+    samples : collection of str, optional
+        Known sample ids, which help to tell which way round a matrix is.
+    overwrite : bool, default False
+        Replace an earlier store at `out`, once the new one is complete.
+    append : bool, default False
+        Add the layers to the store at `out`.
+    block_size : int, optional
+        The number of features in a chunk.
+    progress : callable, optional
+        Is called with the name of a stage, the work done and the work in all.
+
+    Returns
+    -------
+    Store
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gren_dist import import_data
+    >>> _ = Path("rna.csv").write_text("gene,s1,s2\\nTP53,1.5,2\\nEGFR,0,3\\nMYC,4,1\\n")
+    >>> list(import_data("rna.csv", "study.zarr").samples)
+    ['s1', 's2']
     """
     location, parsed = locate(out), parse_sources(sources)
     if append and overwrite:
@@ -165,7 +186,9 @@ def _match_samples(members: Mapping[str, pd.Index], keep_common: bool) -> pd.Ind
     return common
 
 
-def _batches(name: str, layer: Oriented, samples: pd.Index, reading: Reading) -> Iterator[Batch]:
+def _batches(
+    name: str, layer: Oriented, samples: pd.Index, reading: Reading
+) -> Iterator[FeatureRun]:
     features, source = layer.features, layer.grid.source
     order = None if layer.samples.equals(samples) else layer.samples.get_indexer(samples)
     wanted = np.ones(len(features), bool)

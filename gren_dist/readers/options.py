@@ -16,23 +16,35 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settings for reading data. Each field has a command-line flag that is named after it.
+    """Settings for reading data. Each has a command-line flag that is named after it.
 
     One set serves all the files of a command, which need not be spelled alike. So an option about
     spelling settles only what a file leaves open, and what the file itself shows comes first.
 
-    Attributes:
-        orientation: Which way round the matrices are, unless their format fixes it.
-        encoding: The encoding of text that is not UTF-8 and has no byte-order mark.
-        delimiter: The character between fields, unless another fits a file better.
-        decimal: The decimal mark, where numbers such as 1,234 can be read in two ways.
-        missing: Further spellings of a missing value.
-        skip_columns: Columns of a matrix that hold no values, such as a description.
-        header_line: The line that holds the column names, where that is in doubt.
-        sheet: The sheet to read from a workbook that has several.
-        element: The object to read from an R data file, or the AnnData layer to read instead of X.
-        dtype: The type in which to store values, instead of the source's.
-        common_samples: Keep the samples that all layers have, instead of refusing a mismatch.
+    Parameters
+    ----------
+    orientation : {"auto", "samples-in-rows", "features-in-rows"}, default "auto"
+        Which way round the matrices are, unless their format fixes it.
+    encoding : str, optional
+        The encoding of text that is not UTF-8 and has no byte-order mark.
+    delimiter : str, optional
+        The character between fields, unless another fits a file better.
+    decimal : {".", ","}, optional
+        The decimal mark, where numbers such as 1,234 can be read in two ways.
+    missing : tuple of str, default ()
+        Further spellings of a missing value.
+    skip_columns : tuple of str, default ()
+        Columns of a matrix that hold no values, such as a description.
+    header_line : int, optional
+        The line that holds the column names, where that is in doubt.
+    sheet : str, optional
+        The sheet to read from a workbook that has several.
+    element : str, optional
+        The object to read from an R data file, or the AnnData layer to read instead of X.
+    dtype : {"float64", "float32", "int32", "int16", "int8"}, optional
+        The type in which to store values, instead of the source's.
+    common_samples : bool, default False
+        Keep the samples that all layers have, instead of refusing a mismatch.
     """
 
     orientation: Orientation = "auto"

@@ -7,10 +7,10 @@ import pandas as pd
 
 from gren_dist import plots
 from gren_dist.errors import counted
-from gren_dist.evaluation.permutation import Permutation
 from gren_dist.plots.groups import MOST_GROUPS
-from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
 from gren_dist.report.wording import number, quote
+from gren_dist.results.evaluations import Permutation
 from gren_dist.results.model import Model
 from gren_dist.results.result import Result
 
@@ -70,7 +70,7 @@ def group_section(result: Result, multipliers: pd.DataFrame) -> Section:
             "The least penalised first. Constant features are not counted, and a feature in "
             "several gene sets is divided among them."
         )
-        tables.append(Table(f"Groups of {quote(name)}", _group_rows(groups), caption))
+        tables.append(ReportTable(f"Groups of {quote(name)}", _group_rows(groups), caption))
     lead = (
         "A multiplier scales the penalty on a group's features. Below 1 they enter the model more "
         "easily and are shrunk less; above 1 they are held back."
@@ -114,7 +114,7 @@ def permutation_outline(result: Permutation) -> Outline:
     )
     caption = "The p-values are not adjusted for testing several partitions." * (len(tests) > 1)
     test = Section(
-        "Tests", lead, figures, [Table("p-values", tests.drop(columns="bound"), caption)]
+        "Tests", lead, figures, [ReportTable("p-values", tests.drop(columns="bound"), caption)]
     )
     return Outline("Permutation test", findings, [test, group_section(result, result.multipliers)])
 

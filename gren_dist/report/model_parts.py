@@ -10,7 +10,7 @@ from gren_dist.errors import counted
 from gren_dist.plots.labels import feature_names
 from gren_dist.plots.sources import path_of
 from gren_dist.report.group_parts import HELPED, group_findings, group_section
-from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
 from gren_dist.report.wording import number, quote, series, with_method_names
 from gren_dist.results.model import Model
 
@@ -83,8 +83,7 @@ def _multiplier_rows(model: Model) -> pd.DataFrame:
 
 
 def _selection(model: Model) -> Section:
-    outcome, figures, tables = model.outcome, [], []
-    raised = "the outcome" if outcome.positive is None else f"the odds of {quote(outcome.positive)}"
+    raised, figures, tables = model.outcome.raised(quote), [], []
     if len(model.selected):
         figures.append(
             Figure(
@@ -96,7 +95,9 @@ def _selection(model: Model) -> Section:
         )
         hidden = [] if model.summary["partitions"] else ["multiplier"]
         caption = "The strongest first. The coefficient is per unit of the feature as it was given."
-        tables.append(Table("Selected features", model.selected.drop(columns=hidden), caption))
+        tables.append(
+            ReportTable("Selected features", model.selected.drop(columns=hidden), caption)
+        )
     if len(path_of(model)):
         figures.append(
             Figure(
@@ -107,7 +108,7 @@ def _selection(model: Model) -> Section:
             )
         )
     if len(terms := model.tables["covariates"].query("model == 0")):
-        tables.append(Table("Unpenalised covariates", terms.drop(columns="model")))
+        tables.append(ReportTable("Unpenalised covariates", terms.drop(columns="model")))
     lead = (
         f"The model has {counted(len(model.selected), 'feature')} at λ = "
         f"{number(model.summary['final_lambda'])}, and an intercept of "
@@ -129,7 +130,7 @@ def _fitting(model: Model) -> Iterator[Section]:
         figures.append(Figure("The choice of λ", caption, partial(plots.lambda_search, model)))
     if len(others := model.tables["models"].query("not path")) > 1:
         tables.append(
-            Table(
+            ReportTable(
                 "All saved models",
                 with_method_names(others[["method", "size", "lambda", "deviance"]]),
                 "The first is the main one. The deviance is on the training samples, and says "

@@ -30,7 +30,7 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`rows` may be of any length: the page shows the first, and counts the others."""
 
     title: str
@@ -49,7 +49,7 @@ class Section:
     title: str
     lead: str = ""
     figures: Sequence[Figure] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
     facts: Sequence[Facts] = ()
 
 

@@ -9,7 +9,6 @@ import jinja2
 
 from gren_dist.atomic import atomic_output
 from gren_dist.errors import InputError, counted
-from gren_dist.evaluation.sweep import OPTIMISTIC, QUOTE_OUTER, Sweep
 from gren_dist.plots.canvas import has_matplotlib, require_matplotlib
 from gren_dist.plots.labels import shorten
 from gren_dist.report import wording
@@ -20,6 +19,7 @@ from gren_dist.report.outline import Outline
 from gren_dist.report.provenance import closing_sections, study_line
 from gren_dist.report.score_parts import cv_outline, sweep_outline
 from gren_dist.report.stability_parts import stability_outline
+from gren_dist.results.evaluations import OPTIMISTIC, QUOTE_OUTER, Sweep
 from gren_dist.results.loading import load_result
 from gren_dist.results.result import Result
 
@@ -34,7 +34,17 @@ _OUTLINES: dict[str, Callable[[Any], Outline]] = {
 
 
 def write_report(result: Result | str | Path, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write a result, or the one saved in a folder, as an HTML page that needs no other file."""
+    """Write a result as an HTML page that needs no other file.
+
+    Parameters
+    ----------
+    result : result or path
+        An estimator's `model_`, any other result, or the folder of a saved one.
+    path : path
+        The file to write.
+    overwrite : bool, default False
+        Replace an earlier file.
+    """
     require_matplotlib()
     if isinstance(result, str | Path):
         result = load_result(result)

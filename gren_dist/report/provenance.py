@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from gren_dist.errors import counted
-from gren_dist.evaluation.sweep import Sweep
-from gren_dist.report.outline import Facts, Section, Table
+from gren_dist.families import outcome_of
+from gren_dist.report.outline import Facts, ReportTable, Section
 from gren_dist.report.wording import quote, series
+from gren_dist.results.evaluations import Sweep
 from gren_dist.results.result import Result
 
 _SETTINGS = {
@@ -30,21 +31,10 @@ _RUN = {
 
 
 def study_line(summary: dict[str, Any]) -> list[str]:
-    outcome, total = summary["outcome"], summary["n_trials"]
-    if outcome["positive"] is None:
-        described = "continuous outcome"
-    elif total > summary["n_samples"]:
-        described = f"{summary['response_mean'] * total:,.0f} successes in {total:,} trials"
-    else:
-        positives = round(summary["response_mean"] * total)
-        described = (
-            f"{positives:,} {quote(outcome['positive'])} against "
-            f"{total - positives:,} {quote(outcome['negative'])}"
-        )
     return [
         counted(summary["n_samples"], "sample"),
         counted(summary["n_features"], "feature"),
-        described,
+        outcome_of(summary).in_report(summary, quote),
     ]
 
 
@@ -52,7 +42,7 @@ def closing_sections(result: Result) -> Iterator[Section]:
     if failed := result.summary.get("n_failed"):
         lead = f"{failed:,} of {counted(result.summary['n_fits'], 'fit')} failed."
         causes = result.tables["failures"].groupby("cause")["fit"].agg(fits="size", first="first")
-        yield Section("Failed fits", lead, tables=[Table("Causes", causes.reset_index())])
+        yield Section("Failed fits", lead, tables=[ReportTable("Causes", causes.reset_index())])
     facts = [
         Facts("Data", _data(result.summary)),
         Facts("Settings", _settings(result)),

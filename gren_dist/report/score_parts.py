@@ -6,15 +6,14 @@ from functools import partial
 import pandas as pd
 
 from gren_dist import plots
-from gren_dist.evaluation.cross_validation import CrossValidation
-from gren_dist.evaluation.sweep import Sweep
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric, contenders
 from gren_dist.report import verdicts
 from gren_dist.report.group_parts import group_findings
 from gren_dist.report.model_parts import model_sections, selection_finding
-from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
 from gren_dist.report.wording import fold_phrase, method_name, size_phrase, with_method_names
+from gren_dist.results.evaluations import CrossValidation, Sweep
 
 _SIZES = "Size is the number of features asked for, and mean size the number found in the folds."
 
@@ -31,7 +30,7 @@ def cv_outline(result: CrossValidation) -> Outline:
     ]
     metric, figures = choose_metric(result), [*_performance(result)]
     scores = with_method_names(result.results.drop(columns=["partitions", "cap_prior"]))
-    tables = [Table("Scores", scores, _SIZES)]
+    tables = [ReportTable("Scores", scores, _SIZES)]
     table = result.differences[result.differences["metric"] == metric]
     table = table.drop(columns="metric").dropna(subset="difference").dropna(axis=1, how="all")
     if len(table):
@@ -44,7 +43,9 @@ def cv_outline(result: CrossValidation) -> Outline:
             )
         )
         caption = "The method's score less the baseline's, with the ends of its 95% interval."
-        tables.append(Table(f"Differences in {METRICS[metric]}", with_method_names(table), caption))
+        tables.append(
+            ReportTable(f"Differences in {METRICS[metric]}", with_method_names(table), caption)
+        )
     lead = (
         f"Scores are over the pooled predictions of {fold_phrase(result.summary)}. No fit saw the "
         "samples that it predicts."
@@ -63,12 +64,12 @@ def sweep_outline(result: Sweep) -> Outline:
         *group_findings(result.model),
         selection_finding(result.model),
     ]
-    tables = [Table("Ranking", with_method_names(result.results), _SIZES)]
+    tables = [ReportTable("Ranking", with_method_names(result.results), _SIZES)]
     if result.honest_scores is not None:
         honest = pd.DataFrame([result.honest_scores], dtype=float)
         tables += [
-            Table("Scores in the outer folds", honest, "These are the scores to quote."),
-            Table("The winner in each outer fold", with_method_names(result.tables["outer"])),
+            ReportTable("Scores in the outer folds", honest, "These are the scores to quote."),
+            ReportTable("The winner in each outer fold", with_method_names(result.tables["outer"])),
         ]
     lead = (
         f"Candidates are ranked by {METRICS[choose_metric(result)]} in "
@@ -104,7 +105,7 @@ def _predictions(result: CrossValidation | Sweep) -> Iterator[Section]:
     repeated = result.summary["repeats"] > 1
     first = " From the first repeat." * repeated
     calibration = partial(plots.calibration, result)
-    if result.summary["outcome"]["positive"] is None:
+    if "probability" not in result.tables["predictions"]:
         caption = f"{shown} Perfect predictions would lie on the dotted line.{first}"
         figures = [Figure("Observed against predicted", caption, calibration)]
     else:

@@ -5,16 +5,16 @@ from functools import partial
 
 from gren_dist import plots
 from gren_dist.errors import counted
-from gren_dist.evaluation.stability import Stability
 from gren_dist.plots.labels import METHODS, feature_names
-from gren_dist.report.outline import Figure, Finding, Outline, Section, Table
+from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
 from gren_dist.report.wording import method_name, number, quote, series, with_method_names
+from gren_dist.results.evaluations import Stability
 
 
 def stability_outline(result: Stability) -> Outline:
     figures = []
     tables = [
-        Table(
+        ReportTable(
             "Overlap between two bootstrap samples",
             with_method_names(result.overlap),
             "The Jaccard index is the share of the features in either selection that are in both.",
@@ -27,7 +27,9 @@ def stability_outline(result: Stability) -> Outline:
         rows = result.frequencies.drop(columns="position").rename(columns=METHODS)
         tables.insert(
             0,
-            Table("Selection frequencies", rows, "Features that were never selected are left out."),
+            ReportTable(
+                "Selection frequencies", rows, "Features that were never selected are left out."
+            ),
         )
     lead = "The whole fit was repeated on samples drawn with replacement from the study's own."
     section = Section("Selections", lead, figures, tables)

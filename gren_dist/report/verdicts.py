@@ -5,9 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gren_dist.errors import counted
-from gren_dist.evaluation.cross_validation import CrossValidation
-from gren_dist.evaluation.sweep import Sweep
-from gren_dist.families.metrics import HIGHER_IS_BETTER
+from gren_dist.families import all_metrics
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric
 from gren_dist.report.group_parts import HELPED
@@ -21,12 +19,12 @@ from gren_dist.report.wording import (
     series,
     size_phrase,
 )
+from gren_dist.results.evaluations import CrossValidation, Sweep
 
 HOW_WELL = "How well does it predict?"
 #: The same penalty without co-data. Any other baseline differs in more than the co-data.
 _PLAIN = {"gren": "elastic_net", "group_ridge": "ridge"}
-#: What a prediction that knows nothing scores at best.
-_CHANCE = {"auc": 0.5, "brier_skill": 0.0, "r_squared": 0.0}
+_CHANCE = {name: m.chance for name, m in all_metrics().items() if m.chance is not None}
 
 
 def codata_verdict(result: CrossValidation) -> Finding:
@@ -159,7 +157,7 @@ def sweep_codata_verdict(result: Sweep) -> Finding:
         return Finding(HELPED, "No co-data were given.", "Every feature had the same penalty.")
     if grouped.empty or plain.empty:
         return Finding(HELPED, "Unknown: fits failed, and left no scores to compare.", tone="bad")
-    direction = "higher" if metric in HIGHER_IS_BETTER else "lower"
+    direction = "higher" if all_metrics()[metric].higher_is_better else "lower"
     detail = (
         f"The best {METRICS[metric]} is {_score(grouped[metric].iloc[0])} with co-data and "
         f"{_score(plain[metric].iloc[0])} without, where {direction} is better. These are the best "

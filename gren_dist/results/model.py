@@ -9,12 +9,15 @@ import pandas as pd
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import GrenWarning, InputError, listing
-from gren_dist.families.outcome import FAMILIES, Outcome
+from gren_dist.families import outcome_of
+from gren_dist.families.outcome import Outcome
+from gren_dist.maths.linear_predictor import linear_predictor
+from gren_dist.names import holds_ids, positions, qualified
 from gren_dist.results.result import Result
 from gren_dist.store.matrix import default_block_size
 from gren_dist.study.covariates import Covariate, encode
-from gren_dist.study.data import Data, holds_ids, open_source, positions, qualified
-from gren_dist.study.study import aligned_covariates
+from gren_dist.study.data import Data, open_source
+from gren_dist.study.matching import aligned_covariates
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +27,34 @@ class Model(Result):
 
     One fit can hold several elastic nets: further sizes, the path, and the plain elastic net. They
     are the rows of `tables["models"]`, and the first is the main one.
+
+    Attributes
+    ----------
+    selected : data frame
+        The main model's features with their coefficients and groups, the strongest first.
+    multipliers : dict
+        Partition → group → multiplier.
+    lam : float
+        The global λ.
+    converged : bool
+        Whether the multipliers reached their tolerance.
+    outcome : Outcome
+        The `name` and `family` of what is predicted, and its `positive` and `negative` class.
+    covariates : tuple
+        The `name` and `levels` of each unpenalised covariate.
+    summary, tables, arrays, notes, warnings
+        As in every result: see docs/result-format.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier, load_model
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> GrenClassifier({"group": groups}, lam=0.1, n_select=5).fit(X, y).model_.save("model")
+    >>> list(load_model("model").predict(X))
+    ['sample', 'probability', 'predicted']
     """
 
     kind = "model"
@@ -31,7 +62,7 @@ class Model(Result):
 
     @property
     def outcome(self) -> Outcome:
-        return Outcome(**self.summary["outcome"])
+        return outcome_of(self.summary)
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
@@ -39,7 +70,6 @@ class Model(Result):
 
     @property
     def lam(self) -> float:
-        """The global λ."""
         return float(self.summary["lambda"])
 
     @property
@@ -48,7 +78,6 @@ class Model(Result):
 
     @property
     def multipliers(self) -> dict[str, dict[str, float]]:
-        """Partition → group → multiplier."""
         found: dict[str, dict[str, float]] = {}
         table = self.tables["multipliers"]
         for partition, group, value in table[["partition", "group", "multiplier"]].to_numpy():
@@ -57,7 +86,6 @@ class Model(Result):
 
     @property
     def selected(self) -> pd.DataFrame:
-        """The main model's features with their coefficients and groups, the strongest first."""
         return self.tables["selected"]
 
     def __repr__(self) -> str:
@@ -68,9 +96,19 @@ class Model(Result):
         )
 
     def coefficients(self, *, size: int | None = None, plain: bool = False) -> pd.DataFrame:
-        """The non-zero coefficients of the main model, or of the one that was fitted for `size`.
+        """The coefficients that are not zero.
 
-        With `plain`, those of the elastic net without multipliers.
+        Parameters
+        ----------
+        size : int, optional
+            Use the model that was fitted with this many features, instead of the main one.
+        plain : bool, default False
+            Use the elastic net without multipliers, which `compare` fits.
+
+        Returns
+        -------
+        data frame
+            A row for each feature, with its `coefficient` and `standardized_coefficient`.
         """
         table = self.tables["coefficients"]
         chosen: pd.DataFrame = table[table["model"] == self._number(size, plain)]
@@ -79,33 +117,67 @@ class Model(Result):
     def predict(
         self, X: Any, *, covariates: Any = None, size: int | None = None, plain: bool = False
     ) -> pd.DataFrame:
-        """A row for each sample: `sample`, `probability` if there are classes, and `predicted`.
+        """Predict new samples.
 
-        X needs only the selected features, in any order, if it has names for them.
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            If it has names, it needs only the selected features, in any order.
+        covariates : data frame or array-like, optional
+            The model's covariates, unless X is a data frame that holds them.
+        size : int, optional
+            Use the model that was fitted with this many features, instead of the main one.
+        plain : bool, default False
+            Use the elastic net without multipliers, which `compare` fits.
+
+        Returns
+        -------
+        data frame
+            A row for each sample: `sample`, `probability` if there are classes, and `predicted`.
         """
         covariates = self._covariates_for(X, covariates)
         with open_source(self._needed_part(X)) as data:
             eta = self.linear_predictor(data, covariates=covariates, size=size, plain=plain)
-            return self._predictions(data, FAMILIES[self.outcome.family].mean(eta))
+            return self._predictions(data, self.outcome.mean(eta))
 
     def linear_predictor(
         self, X: Any, *, covariates: Any = None, size: int | None = None, plain: bool = False
     ) -> Floats:
-        """The log odds, or the expected response."""
+        """The log odds, or the expected response.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            If it has names, it needs only the selected features, in any order.
+        covariates : data frame or array-like, optional
+            The model's covariates, unless X is a data frame that holds them.
+        size : int, optional
+            Use the model that was fitted with this many features, instead of the main one.
+        plain : bool, default False
+            Use the elastic net without multipliers, which `compare` fits.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         number, features = self._number(size, plain), self.coefficients(size=size, plain=plain)
         terms = self.tables["covariates"].query("model == @number")["coefficient"].to_numpy()
-        slopes, means = features["coefficient"].to_numpy(), features["mean"].to_numpy()
+        beta, means = features["coefficient"].to_numpy(), features["mean"].to_numpy()
         covariates = self._covariates_for(X, covariates)
         with open_source(self._needed_part(X)) as data:
-            eta: Floats = encode(self.covariates, aligned_covariates(covariates, data)) @ terms
-            eta += self.tables["models"]["intercept"][number]
+            encoded = encode(self.covariates, aligned_covariates(covariates, data))
             where = self._locate(features, data)
             by_sample, by_feature = np.zeros(data.n_samples, int), np.zeros(len(where), int)
-            for run in runs(len(where), data.n_samples):
+
+            def filled(run: slice) -> tuple[Floats, Floats]:
                 gaps = np.isnan(values := read_finite(data, where[run]))
-                eta += slopes[run] @ np.where(gaps, means[run, None], values)
-                by_sample += gaps.sum(axis=0)
+                by_sample[:] += gaps.sum(axis=0)
                 by_feature[run] = gaps.sum(axis=1)
+                return beta[run], np.where(gaps, means[run, None], values)
+
+            gamma = np.append(self.tables["models"]["intercept"][number], terms)
+            parts = map(filled, runs(len(where), data.n_samples))
+            eta = linear_predictor(gamma, np.insert(encoded, 0, 1, axis=1), parts)
         _report_gaps(pd.Series(by_sample, data.samples), pd.Series(by_feature, features["feature"]))
         return eta
 
@@ -163,12 +235,8 @@ class Model(Result):
         return self.summary["feature_names"] in ("distinct", "by layer")
 
     def _predictions(self, data: Data, mean: Floats) -> pd.DataFrame:
-        outcome = self.outcome
         ids = np.arange(data.n_samples) if data.samples is None else data.samples
-        if outcome.positive is None:
-            return pd.DataFrame({"sample": ids, "predicted": mean})
-        predicted = np.where(mean > 0.5, outcome.positive, str(outcome.negative))
-        return pd.DataFrame({"sample": ids, "probability": mean, "predicted": predicted})
+        return pd.DataFrame({"sample": ids, **self.outcome.prediction_columns(mean)})
 
     def _number(self, size: int | None, plain: bool) -> int:
         models = self.tables["models"].query("not path")

@@ -1,64 +1,27 @@
-"""Fitting a study, and naming what comes out."""
+"""From the numbers of a fit to the named tables of a `Model`."""
 
-import platform
 from collections.abc import Iterator
-from dataclasses import asdict, replace
-from functools import cache
-from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gren_dist.arrays import Floats
-from gren_dist.errors import InputError
 from gren_dist.fitting.elastic_net.models import Models
-from gren_dist.fitting.fit import Fit, Outputs, Recipe, fit
+from gren_dist.fitting.fit import Fit
 from gren_dist.fitting.multipliers.estimate import Estimate
-from gren_dist.fitting.samples import Split
-from gren_dist.fitting.settings import Method, require_count
+from gren_dist.fitting.settings import Settings
 from gren_dist.names import as_text
 from gren_dist.results.model import Model
 from gren_dist.results.posterior import posterior_parts
 from gren_dist.results.remarks import notes_about, warnings_about
-from gren_dist.runtime.runner import Runner
-from gren_dist.runtime.steps import Job
+from gren_dist.results.summary import describe_study
 from gren_dist.study.covariates import term_names
 from gren_dist.study.data import Data
 from gren_dist.study.study import Study
-from gren_dist.training import Execution, open_runner
-from gren_dist.version import __version__
-
-_OPTION_NAMES = {"lam": "lambda", "tolerance": "tol"}
 
 
-def choose_models(select: int | None, sizes: tuple[int, ...] = ()) -> Outputs:
-    """The main model is that of `select` features, or else the one at λ. `sizes` adds others."""
-    wanted = tuple(dict.fromkeys(sizes if select is None else (select, *sizes)))
-    for size in wanted:
-        require_count("The number of features to select", size, 1)
-    return Outputs(at_lambda=select is None, sizes=tuple(map(int, wanted)))
-
-
-def make_recipe(study: Study, method: Method, outputs: Outputs) -> Recipe:
-    if outputs.sizes and method.alpha == 0:
-        raise InputError(
-            "Ridge keeps every feature, so it has no model sizes; use an alpha above 0."
-        )
-    return Recipe(study.coded, method, outputs)
-
-
-def train(study: Study, method: Method, outputs: Outputs, execution: Execution) -> Model:
-    recipe = make_recipe(study, method, outputs)
-    settings = method_settings(method) | {"models to fit": outputs}
-    with open_runner(study, execution, [(recipe, 1)], settings) as runner:
-        return train_on(runner, study, recipe)
-
-
-def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -> Model:
-    whole, recipe = Split.whole(len(study.samples)), replace(recipe, room=runner.room)
-    found = runner.run(Job(key, fit, (study.samples, whole, recipe)))
-    tables = _model_tables(study, recipe, found)
+def name_fit(study: Study, settings: Settings, found: Fit) -> Model:
+    tables = _model_tables(study, settings, found)
     tables["selected"] = _selected(study, found, tables["coefficients"].query("model == 0"))
     tables["multipliers"] = multiplier_table(study, found)
     if found.estimate is not None:
@@ -70,20 +33,20 @@ def train_on(runner: Runner, study: Study, recipe: Recipe, key: str = "model") -
         )
     arrays: dict[str, Floats] = {}
     if found.posterior is not None:
-        posterior_tables, arrays = posterior_parts(study, found.posterior, found.unpenalized)
+        posterior_tables, arrays = posterior_parts(study, found.posterior, found.basis)
         tables |= posterior_tables
 
     final_lambda, estimate = float(tables["models"]["lambda"][0]), found.estimate
-    summary = describe_study(study, recipe.method) | {
+    summary = describe_study(study, settings) | {
         "lambda": final_lambda if found.lam is None else float(found.lam),
         "final_lambda": final_lambda,
-        "noise_variance": found.noise,
+        "noise_variance": found.dispersion,
         "converged": estimate is None or bool(estimate.converged),
         "passes": 0 if estimate is None else int(estimate.passes),
         "shrinkage": _shrinkage(study, estimate),
         "feature_names": _kind_of_names(study.data),
-        "notes": [*study.notes, *notes_about(study, recipe, found)],
-        "warnings": list(warnings_about(study, recipe, found)),
+        "notes": [*study.notes, *notes_about(study, settings, found)],
+        "warnings": list(warnings_about(study, settings, found)),
     }
     return Model(summary, tables, arrays)
 
@@ -103,48 +66,6 @@ def _kind_of_names(data: Data) -> str:
     return "distinct" if distinct else "by layer"
 
 
-def method_settings(method: Method) -> dict[str, Any]:
-    """By the names of the options."""
-    return {
-        _OPTION_NAMES.get(name, name): value.item() if isinstance(value, np.generic) else value
-        for name, value in asdict(method).items()
-    }
-
-
-def describe_study(study: Study, method: Method) -> dict[str, Any]:
-    """What every kind of result says about its input."""
-    samples, likelihood = study.samples, study.samples.likelihood
-    settings = method_settings(method)
-    settings |= {"intercept": samples.intercept, "standardize": samples.standardize}
-    if samples.lambda_folds is not None:
-        settings["lambda_folds"] = "given"
-    return {
-        "n_samples": len(samples),
-        "n_features": study.data.n_features,
-        "n_trials": round(likelihood.total_weight),
-        "response_mean": float(np.average(likelihood.y, weights=likelihood.m)) + study.offset,
-        "alpha": float(method.alpha),
-        "outcome": asdict(study.outcome),
-        "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
-        "layers": [asdict(layer) for layer in study.data.layers],
-        "partitions": {
-            p.name: p.kind + ", fixed" * (not p.coded.estimated) for p in study.partitions
-        },
-        "settings": settings,
-        "data_fingerprint": study.data.fingerprint,
-        "versions": dict(_versions(method.solver)),
-    }
-
-
-@cache
-def _versions(solver: str) -> dict[str, str | None]:
-    libraries: dict[str, str | None] = {
-        n: version(n) for n in ("numpy", "scipy", "pandas", "numba")
-    }
-    libraries["python-glmnet"] = version("python-glmnet") if solver == "glmnet" else None
-    return {"gren-dist": __version__, "Python": platform.python_version(), **libraries}
-
-
 def multiplier_table(study: Study, found: Fit) -> pd.DataFrame:
     """A row for each group.
 
@@ -153,7 +74,7 @@ def multiplier_table(study: Study, found: Fit) -> pd.DataFrame:
     rows = [
         (p.name, str(group), np.exp(log), p.coded.estimated)
         for p in study.partitions
-        for group, log in zip(p.groups, p.coded.logs, strict=True)
+        for group, log in zip(p.groups, p.coded.log_multipliers, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["partition", "group", "multiplier", "estimated"])
     table = table.astype(
@@ -161,25 +82,25 @@ def multiplier_table(study: Study, found: Fit) -> pd.DataFrame:
     )
     table.insert(2, "size", np.nan)
     if found.estimate is not None:
-        table.loc[table["estimated"], "multiplier"] = np.exp(found.estimate.logs)
+        table.loc[table["estimated"], "multiplier"] = np.exp(found.estimate.log_multipliers)
         table.loc[table["estimated"], "size"] = found.estimate.sizes
     return table
 
 
 def _shrinkage(study: Study, estimate: Estimate | None) -> dict[str, float]:
     names = [partition.name for partition in study.partitions if partition.coded.estimated]
-    spreads = [] if estimate is None else estimate.shrinkage.tolist()
-    return {name: sd for name, sd in zip(names, spreads, strict=True) if np.isfinite(sd)}
+    sds = [] if estimate is None else estimate.shrinkage.tolist()
+    return {name: sd for name, sd in zip(names, sds, strict=True) if np.isfinite(sd)}
 
 
 def _trace(multipliers: pd.DataFrame, estimate: Estimate) -> pd.DataFrame:
     groups = multipliers[multipliers["estimated"]]
     names = [f"{p}={g}" for p, g in zip(groups["partition"], groups["group"], strict=True)]
-    rows = [(step.number, step.bound, *np.exp(step.logs)) for step in estimate.trace]
+    rows = [(step.number, step.bound, *np.exp(step.log_multipliers)) for step in estimate.trace]
     return pd.DataFrame(rows, columns=["pass", "bound", *names])
 
 
-def _families(study: Study, recipe: Recipe, found: Fit) -> Iterator[tuple[str, bool, Models]]:
+def _sequences(study: Study, found: Fit) -> Iterator[tuple[str, bool, Models]]:
     """Each sequence of models, with its method and whether it is a path."""
     for method, nets in (
         ("gren" if study.partitions else "elastic_net", found.nets),
@@ -190,11 +111,10 @@ def _families(study: Study, recipe: Recipe, found: Fit) -> Iterator[tuple[str, b
                 yield method, path, models
 
 
-def _model_tables(study: Study, recipe: Recipe, found: Fit) -> dict[str, pd.DataFrame]:
-    requested = [None] * recipe.outputs.at_lambda + list(recipe.outputs.sizes)
+def _model_tables(study: Study, settings: Settings, found: Fit) -> dict[str, pd.DataFrame]:
     terms, first = term_names(study.covariates), 0
     parts: dict[str, list[pd.DataFrame]] = {"models": [], "coefficients": [], "covariates": []}
-    for method, path, models in _families(study, recipe, found):
+    for method, path, models in _sequences(study, found):
         fitted = models.coefficients
         assert fitted is not None
         numbers = first + np.arange(len(models.lambdas))
@@ -203,11 +123,13 @@ def _model_tables(study: Study, recipe: Recipe, found: Fit) -> dict[str, pd.Data
             "model": numbers,
             "method": method,
             "path": path,
-            "requested_size": pd.array([None] * len(numbers) if path else requested, dtype="Int64"),
+            "requested_size": pd.array(
+                [None] * len(numbers) if path else settings.sizes, dtype="Int64"
+            ),
             "size": models.sizes,
             "lambda": models.lambdas,
-            "deviance": models.deviance / study.samples.likelihood.total_weight,
-            "intercept": fitted.intercepts + study.offset,
+            "deviance": models.deviance / study.likelihood.total_weight,
+            "intercept": fitted.intercepts + study.likelihood.shift,
         }
         parts["models"].append(pd.DataFrame(overview))
         model, column = np.nonzero(fitted.beta)

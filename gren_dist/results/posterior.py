@@ -11,33 +11,39 @@ from scipy.special import ndtri
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError, listing
-from gren_dist.families.outcome import FAMILIES
 from gren_dist.fitting.multipliers.estimate import FeaturePosteriors
 from gren_dist.maths.feature_space import Normal
+from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.maths.sample_space import Woodbury
 from gren_dist.maths.scaling import Scale
-from gren_dist.maths.unpenalized import Unpenalized
+from gren_dist.maths.unpenalized import CovariateBasis
+from gren_dist.names import positions
 from gren_dist.results.model import Model, read_finite, runs
 from gren_dist.study.covariates import encode
-from gren_dist.study.data import Data, open_source, positions
-from gren_dist.study.study import Study, aligned_covariates
+from gren_dist.study.data import Data, open_source
+from gren_dist.study.matching import aligned_covariates
+from gren_dist.study.study import Study
+
+#: The names under which a model keeps the fields of each kind of system, in their order.
+_STORED = {Woodbury: ("t", "w", "c", "a", "gamma", "logdet"), Normal: ("t", "mean", "value")}
 
 
 def posterior_parts(
-    study: Study, posterior: FeaturePosteriors, unpenalized: Unpenalized
+    study: Study, posterior: FeaturePosteriors, basis: CovariateBasis
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Floats]]:
     """The tables and arrays that a model keeps of its posterior."""
     table = study.data.describe(np.arange(study.data.n_features))
     # A constant feature is not in the model, although the formulas would give it its prior.
     sd = np.sqrt(posterior.variance) * (posterior.scale.factor > 0)
     table = _with_interval(table.assign(mean=posterior.mean, sd=sd), 0.95)
-    training = pd.DataFrame({"sample": study.sample_ids, "weight": study.samples.likelihood.m})
+    training = pd.DataFrame({"sample": study.sample_ids, "weight": study.likelihood.weights})
+    system = zip(_STORED[type(posterior.system)], vars(posterior.system).values(), strict=True)
     arrays = {
         "precision": posterior.precision,
-        "offset": np.array(study.offset),
-        "transform": unpenalized.transform,
+        "offset": np.array(study.likelihood.shift),
+        "transform": basis.transform,
         **{f"scale_{name}": value for name, value in vars(posterior.scale).items()},
-        **{f"system_{name}": np.asarray(value) for name, value in vars(posterior.system).items()},
+        **{f"system_{name}": np.asarray(value) for name, value in system},
     }
     return {"posterior": table, "training_samples": training}, arrays
 
@@ -51,11 +57,26 @@ def _with_interval(table: pd.DataFrame, level: float) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Posterior:
-    """The Gaussian that approximates the posterior, for a model fitted with `posterior=True`.
+    """The Gaussian N(μ, Σ) that approximates the posterior: equation (8) of the paper.
 
-    Coefficients are those of the standardised features. Variational posteriors are known to be
-    too narrow. With more features than samples, covariances rest on the training matrix, which a
-    model does not keep: the methods that need it take it as `training`.
+    Coefficients are those of the standardised features. Variational posteriors are known to be too
+    narrow.
+
+    Parameters
+    ----------
+    model : Model
+        One that was fitted with `posterior=True`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import GrenClassifier, Posterior
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> groups = ["signal"] * 10 + ["noise"] * 190
+    >>> gren = GrenClassifier({"group": groups}, lam=0.1, posterior=True).fit(X, y)
+    >>> Posterior(gren.model_).covariance([0, 1], training=X).shape
+    (2, 2)
     """
 
     model: Model
@@ -65,42 +86,83 @@ class Posterior:
             raise InputError("The model has no posterior; fit it again with --posterior.")
 
     def features(self, level: float = 0.95) -> pd.DataFrame:
-        """Each feature's `mean` and `sd`, and the `lower` and `upper` ends of its interval."""
+        """Each feature's posterior.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability within an interval.
+
+        Returns
+        -------
+        data frame
+            Its `mean` and `sd`, and the `lower` and `upper` ends of its interval.
+        """
         return _with_interval(self.model.tables["posterior"], level)
 
     def covariance(self, features: Sequence[str | int], training: Any = None) -> pd.DataFrame:
-        """Of features given by position, by name, or as "layer:name"."""
+        """A part of Σ.
+
+        Parameters
+        ----------
+        features : sequence of str or int
+            By position, by name, or as "layer:name".
+        training : array-like, data frame, Store or path, optional
+            The training matrix, if it had more features than samples. A model does not keep it.
+
+        Returns
+        -------
+        data frame of shape (len(features), len(features))
+        """
         chosen, system = self._find(features), self._system
         varies = self._scale.factor[chosen] > 0
         if isinstance(system, Normal):
-            columns = system.t[:, self.model.arrays["transform"].shape[1] + chosen]
+            columns = system.root[:, self.model.arrays["transform"].shape[1] + chosen]
             matrix = columns.T @ columns
         else:
-            h = self.model.arrays["precision"][chosen]
+            precision = self.model.arrays["precision"][chosen]
             with self._open_training(training) as data:
-                cross = self._training_features(data, chosen) / h[:, None]
-            prior = (chosen[:, None] == chosen) / h
-            matrix = system.covariance(prior, cross, np.zeros((len(h), len(system.gamma))))
+                cross = self._training_features(data, chosen) / precision[:, None]
+            prior = (chosen[:, None] == chosen) / precision
+            matrix = system.covariance(prior, cross, np.zeros((len(precision), len(system.gamma))))
         labels = pd.Index(features)
         return pd.DataFrame(matrix * np.outer(varies, varies), index=labels, columns=labels)
 
     def predict(
         self, X: Any, training: Any = None, *, covariates: Any = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """The posterior mean of each prediction, and its interval from `lower` to `upper`.
+        """Predict new samples with intervals, from every feature.
 
-        `linear_predictor` and `sd` give the Gaussian behind them. This uses every feature, and the
-        interval is for the probability or the expected response, without the noise.
+        An interval is for the probability or the expected response, without the noise.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            The new samples.
+        training : array-like, data frame, Store or path, optional
+            The training matrix, if it had more features than samples. A model does not keep it.
+        covariates : data frame or array-like, optional
+            The model's covariates for X.
+        level : float, default 0.95
+            The probability within an interval.
+
+        Returns
+        -------
+        data frame
+            The posterior mean of each prediction, and its interval from `lower` to `upper`.
+            `linear_predictor` and `sd` give the Gaussian behind them.
         """
         model, table = self.model, self.model.tables["posterior"]
         with open_source(X) as data:
             encoded = encode(model.covariates, aligned_covariates(covariates, data))
-            u = np.insert(encoded, 0, 1, axis=1) @ model.arrays["transform"]
-            eta, variance = self._linear_predictor(data, model._locate(table, data), u, training)
+            unpenalized = np.insert(encoded, 0, 1, axis=1) @ model.arrays["transform"]
+            eta, variance = self._linear_predictor(
+                data, model._locate(table, data), unpenalized, training
+            )
         eta = eta + model.arrays["offset"]
         gaussian = _with_interval(pd.DataFrame({"mean": eta, "sd": np.sqrt(variance)}), level)
         # A fine grid, since a wide prior makes the logistic curve a step on the posterior's scale.
-        nodes, mean = np.linspace(-7, 7, 701), FAMILIES[model.outcome.family].mean
+        nodes, mean = np.linspace(-7, 7, 701), model.outcome.mean
         weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
         expected = np.array(
             [mean(at + sd * nodes) @ weights for at, sd in zip(eta, gaussian["sd"], strict=True)]
@@ -113,22 +175,29 @@ class Posterior:
         )
 
     def _linear_predictor(
-        self, data: Data, where: Integers, u: Floats, training: Any
+        self, data: Data, where: Integers, unpenalized: Floats, training: Any
     ) -> tuple[Floats, Floats]:
         system, scale = self._system, self._scale
         if isinstance(system, Normal):
             x = scale.apply(read_finite(data, where))
-            return system.predict(np.ascontiguousarray(np.hstack([u, x.T])))
-        means, h = self.model.tables["posterior"]["mean"].to_numpy(), self.model.arrays["precision"]
-        eta, prior, cross = u @ system.gamma, np.zeros(len(u)), np.zeros((len(u), len(system.a)))
-        with self._open_training(training) as old:
+            return system.predict(np.ascontiguousarray(np.hstack([unpenalized, x.T])))
+        means, precision = (
+            self.model.tables["posterior"]["mean"].to_numpy(),
+            self.model.arrays["precision"],
+        )
+        prior, cross = np.zeros(len(unpenalized)), np.zeros((len(unpenalized), len(system.a)))
+
+        def features(old: Data) -> Iterator[tuple[Floats, Floats]]:
             for run in runs(len(where), data.n_samples + old.n_samples):
                 chosen = np.arange(len(where))[run]
                 x = scale.take(chosen).apply(read_finite(data, where[run]))
-                eta += means[run] @ x
-                prior += (1 / h[run]) @ (x * x)
-                cross += (x.T / h[run]) @ self._training_features(old, chosen)
-        return eta, system.variance(prior, cross, u)
+                prior[:] += (1 / precision[run]) @ (x * x)
+                cross[:] += (x.T / precision[run]) @ self._training_features(old, chosen)
+                yield means[run], x
+
+        with self._open_training(training) as old:
+            eta = linear_predictor(system.gamma, unpenalized, features(old))
+        return eta, system.variance(prior, cross, unpenalized)
 
     @property
     def _scale(self) -> Scale:
@@ -138,7 +207,7 @@ class Posterior:
     def _system(self) -> Woodbury | Normal:
         arrays: dict[str, Any] = self.model.arrays
         kind = Woodbury if "system_gamma" in arrays else Normal
-        return kind(*(arrays[f"system_{field.name}"] for field in fields(kind)))
+        return kind(*(arrays[f"system_{name}"] for name in _STORED[kind]))
 
     def _find(self, features: Sequence[str | int]) -> Integers:
         table = self.model.tables["posterior"]

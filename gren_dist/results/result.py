@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from gren_dist import notebook
 from gren_dist.arrays import Floats
 from gren_dist.atomic import atomic_output
 from gren_dist.errors import StoreError
@@ -20,7 +21,19 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`summary` holds plain JSON values, and `tables` the data frames by name."""
+    """What every kind of result has.
+
+    Attributes
+    ----------
+    summary : dict
+        The settings, the data and the versions, as plain JSON values.
+    tables : dict of data frames
+        By name, as docs/result-format.md lists them.
+    arrays : dict of ndarrays
+        Numbers that are no table.
+    notes, warnings : list of str
+        What was made of the input, and what makes the result doubtful.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -42,13 +55,18 @@ class Result:
         return list(self.summary["warnings"])
 
     def _repr_html_(self) -> str:
-        # Notebooks look for this method, so here alone an import points up the layers.
-        from gren_dist.report.page import notebook_html
-
-        return notebook_html(self)
+        return notebook.RENDERERS["html"](self)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write a folder, which appears whole or not at all."""
+        """Write a folder that every later release opens. It appears whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The folder.
+        overwrite : bool, default False
+            Replace an earlier result.
+        """
         with atomic_output(Path(path), overwrite, MANIFEST) as folder:
             self._write(folder)
 

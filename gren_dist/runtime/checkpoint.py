@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ MANIFEST = "checkpoint.json"
 FORMAT_VERSION = 1
 
 
-class Journal:
+class Checkpoint:
     """Keeps nothing."""
 
     def has_result(self, key: str) -> bool:
@@ -37,7 +38,7 @@ class Journal:
         """Keep an answer."""
 
 
-class FolderJournal(Journal):
+class FolderCheckpoint(Checkpoint):
     """Keeps each record in a file of its own, which appears whole or not at all.
 
     `identity` maps the names of the run's inputs to digests. A run resumes only if all agree.
@@ -95,6 +96,17 @@ class FolderJournal(Journal):
 
     def _path(self, kind: str, key: str) -> Path:
         return self.folder / kind / hashlib.sha256(key.encode()).hexdigest()[:32]
+
+
+@contextmanager
+def open_checkpoint(folder: Path, identity: dict[str, str]) -> Iterator[Checkpoint]:
+    """One in which nothing is recorded is removed again."""
+    checkpoint = FolderCheckpoint(folder, identity)
+    try:
+        yield checkpoint
+    finally:
+        if checkpoint.is_empty:
+            discard_checkpoint(folder)
 
 
 def discard_checkpoint(folder: Path) -> None:

@@ -2,21 +2,21 @@
 
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Literal
 
 from gren_dist.errors import EngineError, GrenError, listing
-from gren_dist.fitting.cost import BASE_BYTES, amount, solve_memory, task_memory
-from gren_dist.fitting.multipliers.estimate import multiplier_footprint
 from gren_dist.runtime.clusters.description import read_description
 from gren_dist.runtime.engines.base import Engine
 from gren_dist.runtime.engines.machine import blas
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
 from gren_dist.runtime.engines.survey import Site, survey
-from gren_dist.store.matrix import BLOCK_VALUES, Matrix
+from gren_dist.runtime.launch import open_engine
+from gren_dist.runtime.planning import amount
+from gren_dist.store.matrix import Matrix
 from gren_dist.store.zarr_store import Store, open_store
 
 #: The libraries whose objects travel between processes, or whose arithmetic decides results.
@@ -24,16 +24,19 @@ LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed")
 #: The co-data is not known here, so memory is judged for one cell and for this many.
 USUAL_CELLS = 10
 
+#: The bytes that a fit of a matrix needs, in a process with so many threads, for so many cells.
+Needs = Callable[[Matrix | None, int, int], int]
+
 
 @dataclass(frozen=True)
-class Finding:
+class Check:
     check: str
     status: Literal["ok", "warning", "failed"]
     message: str
 
 
 @dataclass(frozen=True)
-class Facts:
+class SelfReport:
     """What a process says about itself."""
 
     versions: dict[str, str]
@@ -42,16 +45,16 @@ class Facts:
     store_trouble: str | None
 
 
-def examine(options: EngineOptions, store: Store | None = None) -> list[Finding]:
-    """Start or join the cluster, and judge it. A cluster that cannot work is a finding too."""
+def examine(options: EngineOptions, store: Store | None, needs: Needs) -> list[Check]:
+    """Start or join the cluster, and judge it. A cluster that cannot work is a failed check."""
     wanted = _wanted_threads(options)
     try:
         with open_engine(options) as engine:
             _await_threads(engine, wanted, options.timeout)
             sites = survey(engine, gather_facts, store)
     except EngineError as error:
-        return [Finding("workers", "failed", str(error))]
-    return list(judge(sites, wanted, store))
+        return [Check("workers", "failed", str(error))]
+    return list(judge(sites, wanted, store, needs))
 
 
 def _wanted_threads(options: EngineOptions) -> int:
@@ -67,7 +70,7 @@ def _await_threads(engine: Engine, wanted: int, seconds: float) -> None:
         time.sleep(0.2)
 
 
-def gather_facts(store: Store | None) -> Facts:
+def gather_facts(store: Store | None) -> SelfReport:
     from distributed.system import memory_limit
 
     versions = {"Python": ".".join(platform.python_version_tuple()[:2])}
@@ -75,7 +78,9 @@ def gather_facts(store: Store | None) -> Facts:
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
     threads = max((pool["num_threads"] for pool in blas().info()), default=1)
-    return Facts(versions, threads, memory_limit(), None if store is None else _try_reading(store))
+    return SelfReport(
+        versions, threads, memory_limit(), None if store is None else _try_reading(store)
+    )
 
 
 def _try_reading(store: Store) -> str | None:
@@ -91,21 +96,21 @@ def _try_reading(store: Store) -> str | None:
     return None
 
 
-def judge(sites: list[Site], wanted: int, store: Store | None) -> Iterator[Finding]:
+def judge(sites: list[Site], wanted: int, store: Store | None, needs: Needs) -> Iterator[Check]:
     """`wanted` is the number of threads that was asked for, or 0."""
     yield _reach([site for site in sites if site.threads], wanted)
-    answered = [site for site in sites if isinstance(site.answer, Facts)]
+    answered = [site for site in sites if isinstance(site.answer, SelfReport)]
     if workers := [site for site in answered if site.threads]:
         yield _versions(answered)
         if store is not None:
             yield _reading(workers, store)
-        yield _memory(answered, None if store is None else store.matrix())
+        yield _memory(answered, None if store is None else store.matrix(), needs)
         yield _blas(workers)
 
 
-def _reach(workers: list[Site], wanted: int) -> Finding:
-    if silent := [site.name for site in workers if not isinstance(site.answer, Facts)]:
-        return Finding(
+def _reach(workers: list[Site], wanted: int) -> Check:
+    if silent := [site.name for site in workers if not isinstance(site.answer, SelfReport)]:
+        return Check(
             "workers",
             "failed",
             f"{listing(silent, 3)} cannot be reached, or cannot reach another worker; check the "
@@ -113,51 +118,43 @@ def _reach(workers: list[Site], wanted: int) -> Finding:
         )
     threads = sum(site.threads for site in workers)
     if threads < wanted:
-        return Finding(
+        return Check(
             "workers",
             "warning",
             f"Only {threads} of {wanted} threads arrived and were checked; wait longer with "
             "--timeout, or ask for fewer.",
         )
-    return Finding("workers", "ok", f"{len(workers)} answered; tasks at once: {threads}.")
+    return Check("workers", "ok", f"{len(workers)} answered; tasks at once: {threads}.")
 
 
-def _versions(sites: list[Site]) -> Finding:
+def _versions(sites: list[Site]) -> Check:
     ours = gather_facts(None).versions
     for name, version in ours.items():
         if others := [site for site in sites if site.answer.versions.get(name) != version]:
             theirs = others[0].answer.versions.get(name, "missing")
-            return Finding(
+            return Check(
                 "versions",
                 "failed" if name == "Python" or theirs == "missing" else "warning",
                 f"{name} is {theirs} on {others[0].name} and {version} here; install the same "
                 "version everywhere.",
             )
-    return Finding("versions", "ok", "gren-dist, Python and the libraries are the same everywhere.")
+    return Check("versions", "ok", "gren-dist, Python and the libraries are the same everywhere.")
 
 
-def _reading(workers: list[Site], store: Store) -> Finding:
+def _reading(workers: list[Site], store: Store) -> Check:
     if unable := [site for site in workers if site.answer.store_trouble]:
         names = listing((site.name for site in unable), 3)
-        return Finding("store", "failed", f"On {names}: {unable[0].answer.store_trouble}")
-    return Finding("store", "ok", f"Every worker reads {store.path}.")
+        return Check("store", "failed", f"On {names}: {unable[0].answer.store_trouble}")
+    return Check("store", "ok", f"Every worker reads {store.path}.")
 
 
-def memory_needed(matrix: Matrix | None, threads: int, cells: int) -> int:
-    """For a worker with so many threads or, with none, for the process that solves."""
-    if matrix is None:
-        return BASE_BYTES + threads * 4 * 8 * BLOCK_VALUES
-    footprint = multiplier_footprint(matrix.n_samples, matrix.n_features, cells)
-    return BASE_BYTES + (threads * task_memory(matrix, footprint) or solve_memory(matrix, cells))
-
-
-def _memory(sites: list[Site], matrix: Matrix | None) -> Finding:
+def _memory(sites: list[Site], matrix: Matrix | None, needs: Needs) -> Check:
     def has(site: Site) -> int:
         return int(site.memory or site.answer.memory)
 
     def tightest(cells: int) -> tuple[Site, int]:
-        needs = ((site, memory_needed(matrix, site.threads, cells)) for site in sites)
-        return min(needs, key=lambda pair: has(pair[0]) / pair[1])
+        pairs = ((site, needs(matrix, site.threads, cells)) for site in sites)
+        return min(pairs, key=lambda pair: has(pair[0]) / pair[1])
 
     for cells in (1, USUAL_CELLS):
         site, need = tightest(cells)
@@ -165,19 +162,19 @@ def _memory(sites: list[Site], matrix: Matrix | None) -> Finding:
         if need > has(site):
             remedy = "give it more" + (", or fewer cores" if site.threads else "")
             if cells == 1:
-                return Finding("memory", "failed", f"Too little: {amounts}; {remedy}.")
-            return Finding("memory", "warning", f"With {cells} groups, {amounts}; {remedy}.")
+                return Check("memory", "failed", f"Too little: {amounts}; {remedy}.")
+            return Check("memory", "warning", f"With {cells} groups, {amounts}; {remedy}.")
     unknown = " before any data; name a store to judge that too" if matrix is None else ""
-    return Finding("memory", "ok", f"At the tightest, {amounts}{unknown}.")
+    return Check("memory", "ok", f"At the tightest, {amounts}{unknown}.")
 
 
-def _blas(workers: list[Site]) -> Finding:
+def _blas(workers: list[Site]) -> Check:
     if crowded := [site for site in workers if site.answer.blas_threads > 1]:
-        return Finding(
+        return Check(
             "blas",
             "warning",
             f"Each task on {crowded[0].name} starts {crowded[0].answer.blas_threads} BLAS threads, "
             "which fight over the cores; start workers with OMP_NUM_THREADS, OPENBLAS_NUM_THREADS "
             "and MKL_NUM_THREADS set to 1.",
         )
-    return Finding("blas", "ok", "One BLAS thread for each task.")
+    return Check("blas", "ok", "One BLAS thread for each task.")

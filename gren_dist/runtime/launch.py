@@ -1,9 +1,13 @@
-"""What an engine will offer, before it is started."""
+"""From options to an open engine, and what it will offer before it is started."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import psutil
 
+from gren_dist.errors import needing
 from gren_dist.runtime.clusters.description import read_description
-from gren_dist.runtime.engines.base import Capacity
+from gren_dist.runtime.engines.base import Capacity, Engine
 from gren_dist.runtime.engines.machine import cores
 from gren_dist.runtime.engines.options import EngineOptions
 
@@ -22,3 +26,32 @@ def expected_capacity(options: EngineOptions) -> Capacity | None:
     elif options.engine == "ray":
         return None
     return Capacity(slots, memory or psutil.virtual_memory().available // slots)
+
+
+@contextmanager
+def open_engine(options: EngineOptions) -> Iterator[Engine]:
+    """Start or join an engine, and stop what was started. Each library loads only if it is used."""
+    if isinstance(options.engine, Engine):
+        yield options.engine
+        return
+    engine: Engine
+    if options.cluster is not None:
+        from gren_dist.runtime.clusters.launch import open_cluster
+
+        with open_cluster(options) as engine:
+            yield engine
+        return
+    if options.engine == "local" or (options.engine is None and not options.address):
+        from gren_dist.runtime.engines.local import LocalEngine
+
+        engine = LocalEngine(options.workers)
+    elif options.engine == "ray":
+        with needing("ray"):
+            from gren_dist.runtime.engines.ray import RayEngine
+        engine = RayEngine(options)
+    else:
+        from gren_dist.runtime.engines.dask import DaskEngine
+
+        engine = DaskEngine(options)
+    with engine:
+        yield engine

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gren_dist.arrays import Values
-from gren_dist.runtime.dispatch import Order, dispatch
+from gren_dist.runtime.dispatch import Task, dispatch
 from gren_dist.runtime.engines.base import Engine, Handle
 from gren_dist.runtime.steps import Failure, Kernel, Piece, Scan, attempt
 from gren_dist.store.matrix import BLOCK_VALUES, ArrayBlock, Matrix
@@ -82,7 +82,7 @@ class Passes:
         parts = self.parts([span[:2] for span in spans])
         function = scan_blocks if by_features else scan_run
 
-        def leaves() -> Iterator[Order[Node]]:
+        def leaves() -> Iterator[Task[Node]]:
             for index, (part, (*_, start, stop)) in enumerate(zip(parts, spans, strict=True)):
                 along = tuple(tuple(array[start:stop] for array in scan.along) for scan in scans)
                 extent = scans[0].stride if by_features else stop
@@ -90,7 +90,7 @@ class Passes:
 
         widths = tree_widths(len(spans))
         ready: dict[Node, Handle] = {}
-        merges: list[Order[Node]] = []
+        merges: list[Task[Node]] = []
         top: dict[int, list[Any]] = {}
         report(done := 0, len(spans))
         for (level, index), handle in dispatch(engine, leaves(), merges):

@@ -8,8 +8,8 @@ import psutil
 
 from gren_dist.errors import counted
 from gren_dist.progress import Progress, no_progress
-from gren_dist.runtime.checkpoint import Journal
-from gren_dist.runtime.dispatch import Order, dispatch
+from gren_dist.runtime.checkpoint import Checkpoint
+from gren_dist.runtime.dispatch import Task, dispatch
 from gren_dist.runtime.engines.base import Engine, InlineEngine
 from gren_dist.runtime.passes import Passes
 from gren_dist.runtime.steps import Call, Failure, Fork, Job, Milestone, Request, Scan, attempt
@@ -41,7 +41,7 @@ class Runner:
         matrix: Matrix,
         engine: Engine,
         progress: Progress = no_progress,
-        journal: Journal | None = None,
+        checkpoint: Checkpoint | None = None,
         shape: Shape = "auto",
         cache: int = 0,
         room: int = 0,
@@ -49,7 +49,7 @@ class Runner:
         #: The bytes that a fit may spend on Gram matrices.
         self.room = room
         self._matrix, self._engine, self._shape = matrix, engine, shape
-        self._progress, self._journal = progress, journal or Journal()
+        self._progress, self._checkpoint = progress, checkpoint or Checkpoint()
         self._passes = Passes(matrix, engine, cache)
 
     def run(self, job: Job[T]) -> T:
@@ -74,13 +74,13 @@ class Runner:
     ) -> Iterator[tuple[int, T | Failure]]:
         unfinished = []
         for index, job in enumerate(jobs):
-            if self._journal.has_result(job.key):
-                yield index, self._journal.result(job.key)
+            if self._checkpoint.has_result(job.key):
+                yield index, self._checkpoint.result(job.key)
             else:
                 unfinished.append((index, job))
         for index, outcome in run(unfinished, label, len(jobs)):
             if not isinstance(outcome, Failure):
-                self._journal.finish(jobs[index].key, outcome)
+                self._checkpoint.finish(jobs[index].key, outcome)
             yield index, outcome
 
     def _prefers_tasks(self, jobs: Sequence[Job[Any]]) -> bool:
@@ -96,9 +96,9 @@ class Runner:
         self, jobs: list[tuple[int, Job[T]]], label: str, total: int
     ) -> Iterator[tuple[int, Any]]:
         (matrix,) = self._passes.parts([(0, len(self._matrix.blocks))])
-        orders = ((index, run_fit, (matrix, job)) for index, job in jobs)
+        tasks = ((index, run_fit, (matrix, job)) for index, job in jobs)
         self._progress(label, done := total - len(jobs), total)
-        for index, handle in dispatch(self._engine, orders):
+        for index, handle in dispatch(self._engine, tasks):
             self._progress(label, done := done + 1, total)
             yield index, self._engine.fetch(handle)
 
@@ -107,13 +107,13 @@ class Runner:
     ) -> Iterator[tuple[int, Any]]:
         waiting = jobs[::-1]
         driver, task = psutil.virtual_memory().available, self._engine.capacity().memory
-        active: list[_Fit] = []
+        active: list[_Running] = []
         while waiting or active:
             while waiting and len(active) < MAX_TOGETHER:
                 need = sum((fit.job.footprint for fit in active), waiting[-1][1].footprint)
                 if active and max(need.held / driver, need.in_pass / task) > TOGETHER_SHARE:
                     break
-                active.append(_Fit(*waiting.pop(), self._journal))
+                active.append(_Running(*waiting.pop(), self._checkpoint))
             self._report(active, label, total - len(waiting) - len(active), total)
             if asking := [fit for fit in active if fit.request is not None]:
                 # Passes go last, so that every fit that can be is waiting for the same one.
@@ -125,7 +125,7 @@ class Runner:
             yield from ((fit.index, fit.outcome) for fit in active if fit.request is None)
             active = [fit for fit in active if fit.request is not None]
 
-    def _answers(self, fits: Sequence["_Fit"], label: str) -> Iterator[tuple[int, Any]]:
+    def _answers(self, fits: Sequence["_Running"], label: str) -> Iterator[tuple[int, Any]]:
         """Serve fits whose requests are all of one kind."""
         engine = self._engine
         requests: list[Any] = [fit.request for fit in fits]
@@ -144,19 +144,19 @@ class Runner:
                 yield from enumerate(answers)
 
     def _calls(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
-        def orders() -> Iterator[Order[tuple[int, int]]]:
+        def tasks() -> Iterator[Task[tuple[int, int]]]:
             for at, call in enumerate(calls):
                 common = self._engine.share(call.common) if call.common else ()
                 for number, row in enumerate(call.rows):
                     yield (at, number), run_call, (Call(call.function, (), [row], False), common)
 
         results: list[dict[int, Any]] = [{} for _ in calls]
-        for (at, number), handle in dispatch(self._engine, orders()):
+        for (at, number), handle in dispatch(self._engine, tasks()):
             results[at][number] = self._engine.fetch(handle)
             if len(results[at]) == len(calls[at].rows):
                 yield at, _first_failure([results[at].pop(k) for k in sorted(results[at])])
 
-    def _report(self, fits: Sequence["_Fit"], label: str, finished: int, total: int) -> None:
+    def _report(self, fits: Sequence["_Running"], label: str, finished: int, total: int) -> None:
         """A lone fit tells its own stages. Several are summed up under their label."""
         if label:
             done = finished + sum(fit.share if fit.request else 1 for fit in fits)
@@ -180,21 +180,21 @@ class Runner:
             yield _first_failure([next(in_order) for _ in fork.jobs])
 
 
-class _Fit:
+class _Running:
     """A job under way: waiting for the answer to `request`, or finished with `outcome`.
 
     `news` holds the milestones that are not yet reported, and `share` is the highest so far.
     """
 
-    def __init__(self, index: int, job: Job[Any], journal: Journal) -> None:
-        self.index, self.job, self._journal = index, job, journal
+    def __init__(self, index: int, job: Job[Any], checkpoint: Checkpoint) -> None:
+        self.index, self.job, self._checkpoint = index, job, checkpoint
         self.request: Request | None = None
         self.outcome: Any = None
         self.news: list[Milestone] = []
         self.share = 0.0
         self._steps, self._answered = job.function(*job.arguments), 0
         self._advance(None)
-        for answer in journal.answers(job.key):
+        for answer in checkpoint.answers(job.key):
             self._answered += 1
             self._advance(answer)
 
@@ -202,7 +202,7 @@ class _Fit:
         if isinstance(answer, Failure):
             self.request, self.outcome = None, answer
             return
-        self._journal.record(self.job.key, self._answered, answer)
+        self._checkpoint.record(self.job.key, self._answered, answer)
         self._answered += 1
         self._advance(answer)
 

@@ -20,7 +20,7 @@ from gren_dist.store.matrix import default_block_size
 from gren_dist.store.zarr_store import Store, open_store
 
 #: Feature names, and their values as features × samples.
-Batch = tuple[Sequence[str] | pd.Index, Values]
+FeatureRun = tuple[Sequence[str] | pd.Index, Values]
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class NewLayer:
 
     name: str
     source: str
-    batches: Iterable[Batch]
+    batches: Iterable[FeatureRun]
     dtype: str | None = None
 
 
 def write_store(
     path: str | Path,
     samples: Sequence[str] | pd.Index,
-    layers: Mapping[str, Iterable[Batch]],
+    layers: Mapping[str, Iterable[FeatureRun]],
     *,
     overwrite: bool = False,
     block_size: int | None = None,
@@ -141,7 +141,7 @@ class _Encoder:
         self._sentinel_taken = False
         self._keeps_dtype = layer.dtype is None
 
-    def encode(self, batch: Batch) -> Values:
+    def encode(self, batch: FeatureRun) -> Values:
         names, values = as_text(batch[0]), np.asarray(batch[1])
         if values.shape != (len(names), len(self._samples)):
             raise InputError(

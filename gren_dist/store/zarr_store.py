@@ -36,6 +36,22 @@ class Store:
     """Samples × features on disk or in object storage. Get one from `open_store`.
 
     `store[rows]` is a view of some samples, which copies no values.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The numbers of samples and of features.
+    samples, features : pandas.Index
+        The sample ids, and the feature names layer after layer. A name can recur in another layer.
+    layers : tuple
+        The `name`, `n_features`, `dtype` and `n_missing` of each. Missing values are counted over
+        the whole store, even in a view.
+    fingerprint : str
+        A digest of the values, ids and names, whatever their path, age and block size.
+    path : str
+        The absolute path or the URL. It never holds credentials.
+    format_version : int
+        The version of the layout on disk.
     """
 
     def __init__(self, path: str, manifest: Manifest, rows: Integers | None = None) -> None:
@@ -45,7 +61,6 @@ class Store:
 
     @property
     def path(self) -> str:
-        """The absolute path or the URL. It never holds credentials."""
         return self._path
 
     @property
@@ -54,7 +69,6 @@ class Store:
 
     @property
     def layers(self) -> tuple[Layer, ...]:
-        """The layers in order. Missing values are counted over the whole store, even in a view."""
         return tuple(
             Layer(layer.name, layer.n_features, layer.dtype, layer.n_missing)
             for layer in self._manifest.layers
@@ -62,18 +76,15 @@ class Store:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of samples and of features."""
         return len(self), sum(layer.n_features for layer in self._manifest.layers)
 
     @cached_property
     def samples(self) -> pd.Index:
-        """The sample ids."""
         ids = read_names(self._path, self._manifest.samples_key, self._manifest.samples_digest)
         return ids if self._rows is None else ids[self._rows]
 
     @cached_property
     def features(self) -> pd.Index:
-        """The feature names, layer after layer. A name can recur in another layer."""
         return as_index(
             as_text(read_names(self._path, layer.features_key, layer.features_digest))
             for layer in self._manifest.layers
@@ -81,14 +92,19 @@ class Store:
 
     @property
     def fingerprint(self) -> str:
-        """A digest of the values, ids and names, whatever their path, age and block size."""
         if self._rows is None:
             return self._manifest.fingerprint
         rows = hashlib.sha256(self._rows.astype("<i8").tobytes()).hexdigest()
         return digest_parts([self._manifest.fingerprint, rows])
 
     def matrix(self) -> Matrix:
-        """The values, as blocks that are read on demand."""
+        """The values, as blocks that are read on demand.
+
+        Returns
+        -------
+        Matrix
+            Its `read(index)` gives a block as features × samples.
+        """
         n_samples = self._manifest.n_samples
         blocks = [
             block
@@ -99,7 +115,13 @@ class Store:
         return Matrix(tuple(blocks), len(self), itemsize, self._rows)
 
     def check(self) -> None:
-        """Raise a StoreError unless every chunk is there with the right size. None is read."""
+        """See that every chunk is there with the right size. None is read.
+
+        Raises
+        ------
+        StoreError
+            If one is not.
+        """
         for layer in self._manifest.layers:
             with reaching(self._path):
                 found = filesystem(self._path).find(f"{self._path}/{layer.values_key}", detail=True)
@@ -134,7 +156,17 @@ class Store:
 
 
 def open_store(path: str | Path) -> Store:
-    """Open the store in a folder or at an address such as s3://bucket/study.zarr."""
+    """Open a store that `import_data` or `gren-dist import` wrote.
+
+    Parameters
+    ----------
+    path : path
+        A folder, or an address such as s3://bucket/study.zarr.
+
+    Returns
+    -------
+    Store
+    """
     location = locate(path)
     return Store(location, read_manifest(location))
 

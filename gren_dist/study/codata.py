@@ -1,8 +1,4 @@
-"""The kinds of outside knowledge that can group the features.
-
-Values and labels come either in the order of the features, or as a mapping or pandas Series from
-feature names. A Series may also be indexed by (layer, name).
-"""
+"""The kinds of outside knowledge that can group the features."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,10 +13,17 @@ Direction = Literal["increasing", "decreasing"]
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """A label for each feature, or "layer" to group the features by their layer.
+    """A group for each label.
 
-    With `monotone`, the multipliers rise or fall along `order`. That can be left out for labels
-    that are numbers or an ordered categorical.
+    Parameters
+    ----------
+    labels : array-like, mapping or "layer"
+        In the order of the features, or a mapping or Series by feature name, or a Series by (layer,
+        name). "layer" groups the features by their layer.
+    monotone : {"increasing", "decreasing"}, optional
+        Make the multipliers rise or fall along `order`.
+    order : sequence, optional
+        Every label once. It can be left out for numbers or an ordered categorical.
     """
 
     labels: Any
@@ -30,9 +33,28 @@ class Groups:
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """A number for each feature, cut into `count` groups of equal size.
+    """A number for each feature, cut into groups of equal size.
 
-    `values` may be "variance" or "mean", which are then taken from the training samples.
+    Parameters
+    ----------
+    values : array-like, mapping, "variance" or "mean"
+        In the order of the features, or a mapping or Series by feature name, or a Series by (layer,
+        name). The two statistics are taken from the training samples.
+    count : int
+        The number of groups.
+    monotone : {"increasing", "decreasing"}, optional
+        Make the multipliers rise or fall with the values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gren_dist import Bins, GrenClassifier
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> y = X[:, :10].sum(axis=1) > 0
+    >>> p_values = np.linspace(0, 1, 200)
+    >>> gren = GrenClassifier({"p": Bins(p_values, 2, "increasing")}, lam=0.1).fit(X, y)
+    >>> list(gren.multipliers_["p"])
+    ['0 to 0.497', '0.503 to 1']
     """
 
     values: Any
@@ -42,7 +64,16 @@ class Bins:
 
 @dataclass(frozen=True, eq=False)
 class Smooth:
-    """Numbers as for `Bins`. The log multiplier is a smooth curve in their rank."""
+    """A number for each feature. The log multiplier is a smooth curve in its rank.
+
+    Parameters
+    ----------
+    values : array-like, mapping, "variance" or "mean"
+        In the order of the features, or a mapping or Series by feature name, or a Series by (layer,
+        name). The two statistics are taken from the training samples.
+    monotone : {"increasing", "decreasing"}, optional
+        Make the multipliers rise or fall with the values.
+    """
 
     values: Any
     monotone: Direction | None = None
@@ -50,16 +81,33 @@ class Smooth:
 
 @dataclass(frozen=True, eq=False)
 class GeneSets:
-    """Sets of feature names, which may overlap.
+    """Sets of features, which may overlap.
 
     Each set has a multiplier, and a feature gets the geometric mean of those of its sets.
+
+    Parameters
+    ----------
+    sets : mapping
+        From a set's name to the names of its features.
     """
 
     sets: Mapping[str, Collection[str]]
 
     @classmethod
     def from_gmt(cls, path: str | Path, encoding: str | None = None) -> "GeneSets":
-        """Read lines that hold a name, a description and the members, with tabs between them."""
+        """Read the sets of a GMT file.
+
+        Parameters
+        ----------
+        path : path
+            Its lines hold a name, a description and the members, with tabs between them.
+        encoding : str, optional
+            For text that is not UTF-8 and has no byte-order mark.
+
+        Returns
+        -------
+        GeneSets
+        """
         sets: dict[str, list[str]] = {}
         for number, line in read_lines(Path(path), encoding, lambda done, total: None):
             fields = [field.strip().strip('"').strip() for field in line.split("\t")]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gren_dist.arrays import Floats
+from gren_dist.columns import labels, numbers
 from gren_dist.errors import InputError, listing
-from gren_dist.families.outcome import labels, numbers
 
 
 @dataclass(frozen=True)

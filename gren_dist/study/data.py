@@ -11,13 +11,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from scipy import sparse
 
 from gren_dist.arrays import Integers, Values
 from gren_dist.errors import InputError, listing
-from gren_dist.names import as_index, as_text, check_names, release_memory
+from gren_dist.names import as_index, as_text, check_names, holds_ids
 from gren_dist.runtime.packing import digest
 from gren_dist.store.matrix import ArrayBlock, Matrix
 from gren_dist.store.sparse import sparse_matrix
@@ -95,27 +93,6 @@ class Data:
         return pd.DataFrame(
             {"feature": names, "layer": self.layer_of(features), "position": features}
         )
-
-
-def positions(names: Any, among: Any) -> Integers:
-    """Where each name is in `among`, or -1. Both are compared as text."""
-    names, among = as_text(names), as_text(among)
-    found = np.array(pc.index_in(names, among).fill_null(-1))
-    release_memory()
-    return found
-
-
-def qualified(layers: Any, names: Any) -> pa.Array:
-    """Names that tell equal feature names in different layers apart."""
-    separator = pa.scalar("\0", pa.large_string())
-    return pc.binary_join_element_wise(as_text(layers), as_text(names), separator)
-
-
-def holds_ids(index: pd.Index) -> bool:
-    """Whether a pandas index is more than the numbering from 0 that comes by default."""
-    if not pd.api.types.is_integer_dtype(index):
-        return not isinstance(index, pd.MultiIndex)
-    return not np.array_equal(index, np.arange(len(index)))
 
 
 def is_dask(source: Any) -> bool:

@@ -12,13 +12,14 @@ from scipy import sparse
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError, counted, listing, suggestion
-from gren_dist.fitting.grouping import Coded, Statistic
+from gren_dist.fitting.grouping import CodedPartition, Statistic
 from gren_dist.fitting.settings import require_count, require_positive
 from gren_dist.maths.multipliers.design import Term
 from gren_dist.maths.multipliers.ranks import SPLINE_BINS, quantile_bins, spline_curves
-from gren_dist.names import as_text
+from gren_dist.names import holds_ids, positions
 from gren_dist.study.codata import Bins, GeneSets, Groups, Smooth
-from gren_dist.study.data import Data, holds_ids, positions, qualified
+from gren_dist.study.data import Data
+from gren_dist.study.matching import along, match_features
 
 #: The group of the features that the co-data say nothing about.
 UNANNOTATED = "(unannotated)"
@@ -37,7 +38,7 @@ class Partition:
     name: str
     groups: tuple[Any, ...]
     by_code: tuple[str, ...]
-    coded: Coded
+    coded: CodedPartition
     notes: tuple[str, ...] = ()
     kind: str = ""
 
@@ -57,7 +58,7 @@ class Partition:
                 "every group."
             )
         logs = np.log([by_name.get(name, 1.0) for name in names])
-        return replace(self, coded=replace(self.coded, logs=logs, estimated=estimated))
+        return replace(self, coded=replace(self.coded, log_multipliers=logs, estimated=estimated))
 
 
 def code_partition(name: str, codata: Any, data: Data) -> Partition:
@@ -74,38 +75,6 @@ def code_partition(name: str, codata: Any, data: Data) -> Partition:
         case _:
             return code_partition(name, Groups(codata), data)
     return replace(found, kind=f"{kind}, {codata.monotone}" if codata.monotone else kind)
-
-
-def match_features(names: pd.Index, source: str, data: Data) -> tuple[Integers, list[str]]:
-    """For each feature its row among these names, or pairs of layer and name; -1 for none."""
-    if data.features is None:
-        raise InputError(f"{source} goes by name, but the features have none; pass a data frame.")
-    wanted, keys = as_text(data.features), names
-    if isinstance(names, pd.MultiIndex):
-        wanted = qualified(data.layer_of(), wanted)
-        keys = qualified(names.get_level_values(0), names.get_level_values(1))
-    if wanted.equals(as_text(keys)) and len(data.layers) == 1:
-        return np.arange(len(names)), []
-    if (repeats := positions(keys, keys) != np.arange(len(names))).any():
-        repeated = listing(names[repeats].unique())
-        raise InputError(f"{source} has duplicate features ({repeated}); remove the repeats.")
-    rows = positions(wanted, keys)
-    if rows.max() < 0:
-        raise InputError(
-            f"{source} has none of the data's features: it has {listing(names[:3])} where the "
-            f"data have {listing(data.features[:3])}; use the same names in both."
-        )
-    unknown = np.flatnonzero(np.bincount(rows[rows >= 0], minlength=len(names)) == 0)
-    note = (
-        f"{source} has {counted(len(unknown), 'feature')} that the data lack, which the fit "
-        f"ignores ({listing(names[unknown[:3]])}{', ...' * (len(unknown) > 3)})."
-    )
-    return rows, [note] if len(unknown) else []
-
-
-def along(column: "pd.Series[Any]", rows: Integers) -> "pd.Series[Any]":
-    """A column in the order of the features, with NA where a feature has no row."""
-    return pd.Series(column.array.take(rows, allow_fill=True))
 
 
 def _goes_by_name(name: str, values: Any, data: Data) -> bool:
@@ -243,7 +212,9 @@ def _partition(
         if curves is None
         else Term.curve(membership, curves, _DIRECTIONS[monotone])
     )
-    coded = Coded(codes.astype(np.min_scalar_type(len(groups))), term, np.zeros(len(groups)))
+    coded = CodedPartition(
+        codes.astype(np.min_scalar_type(len(groups))), term, np.zeros(len(groups))
+    )
     return Partition(name, tuple(groups), tuple(map(str, groups)), coded, tuple(notes))
 
 
@@ -273,6 +244,8 @@ def _sets(name: str, spec: GeneSets, data: Data) -> Partition:
     entries = [(1 / len(p), code, place[title]) for p, code in patterns.items() for title in p]
     shares, *where = map(np.array, zip(*entries, strict=True))
     term = Term(sparse.csr_array((shares, tuple(where))))
-    coded = Coded(codes.astype(np.min_scalar_type(len(patterns))), term, np.zeros(len(groups)))
+    coded = CodedPartition(
+        codes.astype(np.min_scalar_type(len(patterns))), term, np.zeros(len(groups))
+    )
     by_code = tuple("; ".join(map(str, pattern)) for pattern in patterns)
     return Partition(name, tuple(groups), by_code, coded, tuple(notes))

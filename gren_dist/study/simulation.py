@@ -27,11 +27,32 @@ def simulate(
     seed: int = 0,
     overwrite: bool = False,
 ) -> Store:
-    """Write `study.zarr`, `samples.csv` and `features.csv`, holding one block at a time.
+    """Write a simulated study, holding one block at a time.
 
     The features are independent standard normals in float32. Up to 20 of them, most in the small
-    group "strong", have an effect of ±1 on the log odds of `response`. The feature table gives
-    each feature's `group` and its true `effect`.
+    group "strong", have an effect of ±1 on the log odds of `response`.
+
+    Parameters
+    ----------
+    folder : path
+        Gets `study.zarr`, `samples.csv`, and `features.csv` with each feature's `group` and true
+        `effect`.
+    n_samples, n_features : int, default 200 and 5000
+        The size of the study.
+    seed : int, default 0
+        For the random numbers.
+    overwrite : bool, default False
+        Replace an earlier study.
+
+    Returns
+    -------
+    Store
+
+    Examples
+    --------
+    >>> from gren_dist import simulate
+    >>> simulate("study", n_samples=50, n_features=300).shape
+    (50, 300)
     """
     require_count("The number of samples", n_samples, 4)
     require_count("The number of features", n_features, 10)

@@ -1,20 +1,22 @@
 """Everything that a fit is about, checked and matched."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gren_dist.arrays import Integers
-from gren_dist.errors import InputError, listing, suggestion
-from gren_dist.families.outcome import Outcome, code_outcome, labels, pooled_classes
-from gren_dist.fitting.grouping import Coded
-from gren_dist.fitting.samples import Samples
-from gren_dist.names import as_text
-from gren_dist.study.covariates import Covariate, as_frame, encode
-from gren_dist.study.data import Data, holds_ids, positions
+from gren_dist.arrays import Floats, Integers
+from gren_dist.columns import Response
+from gren_dist.errors import InputError, suggestion
+from gren_dist.families import family
+from gren_dist.families.outcome import Outcome
+from gren_dist.fitting.samples import CodedStudy
+from gren_dist.maths.likelihood import Likelihood
+from gren_dist.study.covariates import Covariate, encode
+from gren_dist.study.data import Data
+from gren_dist.study.matching import code_folds
 from gren_dist.study.partitions import Partition, code_partition
 
 #: Partition → group → multiplier.
@@ -22,46 +24,25 @@ MultiplierTable = Mapping[str, Mapping[Any, float]]
 
 
 @dataclass(frozen=True)
-class Observations:
-    """What is known about each sample, in the order of the data."""
-
-    response: "pd.Series[Any]"
-    covariates: pd.DataFrame
-    trials: "pd.Series[Any] | None" = None
-    positive: str | None = None
-    lambda_folds: "pd.Series[Any] | None" = None
-
-
-@dataclass(frozen=True)
-class Structure:
-    """The model's form: its family, the co-data by name, and multipliers to start from or keep."""
-
-    family: str = "binomial"
-    codata: Mapping[str, Any] = field(default_factory=dict)
-    start: MultiplierTable = field(default_factory=dict)
-    fixed: MultiplierTable = field(default_factory=dict)
-    intercept: bool = True
-    standardize: bool = True
-
-
-@dataclass(frozen=True)
 class Study:
-    """`notes` tell the user what was made of their input.
-
-    `offset` was taken off a continuous response, whose size would otherwise cost digits.
-    """
+    """`notes` tell the user what was made of their input. `coded` is the same without names."""
 
     data: Data
     outcome: Outcome
+    likelihood: Likelihood
     covariates: tuple[Covariate, ...]
-    samples: Samples
+    covariate_values: Floats
     partitions: tuple[Partition, ...]
+    lambda_folds: Integers | None
     notes: tuple[str, ...]
-    offset: float
+
+    @property
+    def n_samples(self) -> int:
+        return self.data.n_samples
 
     @property
     def sample_ids(self) -> pd.Index:
-        return pd.RangeIndex(len(self.samples)) if self.data.samples is None else self.data.samples
+        return pd.RangeIndex(self.n_samples) if self.data.samples is None else self.data.samples
 
     @property
     def partition_names(self) -> tuple[str, ...]:
@@ -73,101 +54,63 @@ class Study:
         _require_partitions(names, by_name)
         return replace(self, partitions=tuple(by_name[name] for name in dict.fromkeys(names)))
 
-    @property
-    def coded(self) -> tuple[Coded, ...]:
-        return tuple(partition.coded for partition in self.partitions)
+    @cached_property
+    def coded(self) -> CodedStudy:
+        partitions, p = tuple(each.coded for each in self.partitions), self.data.n_features
+        return CodedStudy(self.likelihood, self.covariate_values, p, partitions, self.lambda_folds)
 
 
 def make_study(
-    data: Data, observations: Observations, structure: Structure, notes: Sequence[str] = ()
+    data: Data,
+    response: Response,
+    table: pd.DataFrame,
+    codata: Mapping[str, Any],
+    *,
+    intercept: bool = True,
+    start: MultiplierTable | None = None,
+    fixed: MultiplierTable | None = None,
+    lambda_folds: "pd.Series[Any] | None" = None,
+    notes: Sequence[str] = (),
 ) -> Study:
+    """The `response` and the `table` of covariates are in the order of the data.
+
+    `start` and `fixed` are multipliers to start from and to keep.
+    """
     if not data.n_features:
         raise InputError("The data have no features; check what was given as the matrix.")
     if data.store is not None:
         data.store.check()
-    outcome, likelihood = code_outcome(
-        observations.response, structure.family, observations.positive, observations.trials
-    )
-    offset = float(likelihood.y.mean()) * (structure.intercept and outcome.positive is None)
-    likelihood = replace(likelihood, y=likelihood.y - offset)
-    frame = observations.covariates
-    covariates = tuple(Covariate.learn(frame[name]) for name in frame)
-    encoded = encode(covariates, frame)
-    if encoded.shape[1] + structure.intercept >= likelihood.total_weight:
+    outcome, likelihood, on_response = family(response.family).code(response, intercept)
+    if not likelihood.informative:
+        raise InputError(
+            f"The response {response.name!r} is the same in every sample; check the column."
+        )
+    covariates = tuple(Covariate.learn(table[name]) for name in table)
+    encoded = encode(covariates, table)
+    if encoded.shape[1] + intercept >= likelihood.total_weight:
         raise InputError(
             f"The covariates take {encoded.shape[1]:,} coefficients, too many for "
             f"{data.n_samples:,} samples; leave some out."
         )
-    column = observations.lambda_folds
-    folds = None if column is None else code_folds(column, data)[0]
-    samples = Samples(
-        likelihood, encoded, data.n_features, structure.intercept, structure.standardize, folds
-    )
+    folds = None if lambda_folds is None else code_folds(lambda_folds, data)[0]
 
-    partitions = {name: code_partition(name, spec, data) for name, spec in structure.codata.items()}
-    _require_partitions(list(structure.fixed), partitions)
-    _require_partitions(list(structure.start), partitions)
-    for given, estimated in ((structure.start, True), (structure.fixed, False)):
-        for name, multipliers in given.items():
+    partitions = {name: code_partition(name, spec, data) for name, spec in codata.items()}
+    _require_partitions([*(fixed or ()), *(start or ())], partitions)
+    for given, estimated in ((start, True), (fixed, False)):
+        for name, multipliers in (given or {}).items():
             partitions[name] = partitions[name].with_multipliers(multipliers, estimated)
 
-    notes = [*notes, *(note for partition in partitions.values() for note in partition.notes)]
-    notes += pooled_classes(observations.response, outcome)
+    notes = [*notes, *(note for each in partitions.values() for note in each.notes), *on_response]
     if missing := sum(layer.n_missing for layer in data.layers):
         notes.append(
             f"The data have {missing:,} missing values; each was replaced by its feature's mean "
             "in the training samples."
         )
-    return Study(
-        data, outcome, covariates, samples, tuple(partitions.values()), tuple(notes), offset
-    )
+    named = tuple(partitions.values())
+    return Study(data, outcome, likelihood, covariates, encoded, named, folds, tuple(notes))
 
 
 def _require_partitions(names: Sequence[str], known: Mapping[str, Partition]) -> None:
     for name in names:
         if name not in known:
             raise InputError(f"There is no partition {name!r}; {suggestion(name, known)}")
-
-
-def align(table: Any, data: Data, what: str) -> Any:
-    """A pandas table of samples in the order of the data, and labelled as they are.
-
-    Beside a store it is matched by id if it has ids. Anything else goes by position, as in
-    scikit-learn, unless the ids show that this would be wrong.
-    """
-    ids = data.samples
-    if ids is not None and holds_ids(table.index) and not as_text(table.index).equals(as_text(ids)):
-        rows = positions(ids, table.index)
-        # Whole numbers that match no id are row numbers, such as a split leaves behind.
-        numbered = rows.max() < 0 and pd.api.types.is_integer_dtype(table.index)
-        if data.store is not None and not numbered:
-            if rows.min() < 0 or table.index.has_duplicates:
-                fault = f"lacks {listing(ids[rows < 0])}" if rows.min() < 0 else "repeats some ids"
-                raise InputError(
-                    f"{what} {fault}; index it by the store's sample ids, or pass an array to go "
-                    "by position."
-                )
-            table = table.iloc[rows]
-        elif rows.max() >= 0:
-            raise InputError(
-                f"{what} has its samples in another order than X; reorder it with .loc[X.index], "
-                "or pass an array to go by position."
-            )
-    if len(table) != data.n_samples:
-        raise InputError(f"{what} has {len(table):,} samples, but X has {data.n_samples:,}.")
-    return table.set_axis(np.arange(len(table)) if ids is None else ids)
-
-
-def code_folds(column: "pd.Series[Any]", data: Data) -> tuple[Integers, pd.Index]:
-    """Each sample's fold as a number, and the folds' labels."""
-    column = align(column, data, "The column of folds")
-    if (missing := column.isna()).any():
-        raise InputError(
-            f"The samples {listing(column.index[missing])} have no fold; give them one."
-        )
-    return pd.factorize(labels(column))
-
-
-def aligned_covariates(covariates: Any, data: Data) -> pd.DataFrame:
-    frame: pd.DataFrame = align(as_frame(covariates, data.n_samples), data, "`covariates`")
-    return frame

@@ -4,9 +4,8 @@ from scipy.optimize import nnls
 from sklearn import metrics as theirs
 
 from gren_dist import FitError, coefficient_mse, selection_kappa
-from gren_dist.families import metrics
 from gren_dist.maths import linalg
-from gren_dist.maths.multipliers.lbfgs import Ascent, Probe
+from gren_dist.maths.multipliers.lbfgs import LBFGS, Objective
 from gren_dist.maths.multipliers.ranks import quantile_bins
 
 
@@ -34,47 +33,15 @@ def test_blas_is_never_handed_memory_that_it_would_misread():
 def test_the_ascent_finds_a_maximum_on_its_bounds(seed):
     rng = np.random.default_rng(seed)
     a, b = rng.standard_normal((30, 12)) + 0.7, rng.standard_normal(30) + 1
-    ascent = Ascent(np.ones(12), np.zeros(12))
+    ascent = LBFGS(np.ones(12), np.zeros(12))
     for _ in range(300):
         miss = b - a @ ascent.trial
         if (
-            ascent.tell(Probe(-miss @ miss / 2, miss @ a, (a * a).sum(axis=0)))
+            ascent.tell(Objective(-miss @ miss / 2, miss @ a, (a * a).sum(axis=0)))
             and ascent.distance < 1e-11
         ):
             break
     assert ascent.point == pytest.approx(nnls(a, b)[0], abs=1e-9)
-
-
-def test_the_measures_agree_with_scikit_learn():
-    rng = np.random.default_rng(0)
-    y, eta, w = (
-        rng.integers(0, 2, 60) * 1.0,
-        rng.integers(-3, 4, 60) * 0.7,
-        rng.integers(1, 4, 60) * 1.0,
-    )
-    p, weighted = 1 / (1 + np.exp(-eta)), {"sample_weight": w}
-    expected = {
-        "auc": theirs.roc_auc_score(y, p, **weighted),
-        "brier_skill": theirs.r2_score(y, p, **weighted),
-        "deviance": 2 * theirs.log_loss(y, p, **weighted),
-        "error_rate": theirs.zero_one_loss(y, p > 0.5, **weighted),
-        "r_squared": theirs.r2_score(y, eta, **weighted),
-        "mse": theirs.mean_squared_error(y, eta, **weighted),
-        "mae": theirs.mean_absolute_error(y, eta, **weighted),
-    }
-    found = {
-        name: f(y, eta, w) for family in metrics.MEASURES.values() for name, f in family.items()
-    }
-    assert found == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("measure", metrics.MEASURES["binomial"].values())
-def test_trials_score_as_their_rows_would(measure):
-    grouped = measure(np.array([0.25, 1, 0.5]), np.array([-1.0, 0.3, 2]), np.array([4.0, 1, 2]))
-    rows = measure(
-        np.array([1.0, 0, 0, 0, 1, 1, 0]), np.repeat([-1.0, 0.3, 2], [4, 1, 2]), np.ones(7)
-    )
-    assert grouped == pytest.approx(rows)
 
 
 def test_selection_is_scored_by_cohens_kappa_and_squared_error():

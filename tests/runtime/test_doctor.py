@@ -7,9 +7,11 @@ import pytest
 from distributed import LocalCluster, Security
 
 from gren_dist.cli.main import run
+from gren_dist.fitting.cost import memory_needed
 from gren_dist.runtime.doctor import gather_facts, judge
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
 from gren_dist.runtime.engines.survey import Site
+from gren_dist.runtime.launch import open_engine
 from gren_dist.store.zarr_store import open_store
 from tests.runtime.clusters.sockets import listening, write_credentials
 
@@ -98,7 +100,7 @@ def test_a_store_that_a_worker_cannot_see_is_reported(study, tmp_path):
     store = open_store(shutil.copytree(study / "study.zarr", tmp_path / "study.zarr"))
     seeing = Site("near", 1, None, gather_facts(store))
     shutil.rmtree(store.path)
-    findings = judge([seeing, Site("far", 1, None, gather_facts(store))], 0, store)
+    findings = judge([seeing, Site("far", 1, None, gather_facts(store))], 0, store, memory_needed)
     (finding,) = (finding for finding in findings if finding.check == "store")
     assert finding.status == "failed"
     assert finding.message.startswith("On 'far':")
@@ -118,7 +120,9 @@ def test_a_store_that_a_worker_cannot_see_is_reported(study, tmp_path):
 def test_each_ailment_is_found_by_its_own_check(change, check, status):
     facts = replace(gather_facts(None), blas_threads=1)
     sound = Site("sound", 2, 10**10, facts)
-    findings = judge([sound, replace(sound, name="ailing", **change(facts))], 4, None)
+    findings = judge(
+        [sound, replace(sound, name="ailing", **change(facts))], 4, None, memory_needed
+    )
     assert [(f.check, f.status) for f in findings if f.status != "ok"] == [(check, status)]
 
 

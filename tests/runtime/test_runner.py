@@ -7,20 +7,20 @@ import pytest
 
 from gren_dist import InputError, StoreError, training
 from gren_dist.evaluation import batch
-from gren_dist.evaluation.sweep import Grid, sweep
-from gren_dist.fitting.fit import Outputs, Recipe, fit
+from gren_dist.evaluation.sweep import run_sweep
+from gren_dist.fitting.fit import fit
 from gren_dist.fitting.multipliers import estimate
 from gren_dist.fitting.samples import Split
-from gren_dist.fitting.settings import Method
-from gren_dist.results.naming import choose_models, train
+from gren_dist.fitting.settings import Settings
 from gren_dist.runtime import passes
 from gren_dist.runtime.engines.base import Capacity, InlineEngine
 from gren_dist.runtime.engines.local import LocalEngine
 from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.execution import Execution
 from gren_dist.runtime.runner import Runner
 from gren_dist.runtime.steps import Failure, Footprint, Job, Kernel, fork, scan, task
 from gren_dist.store.matrix import ArrayBlock, Matrix
-from gren_dist.training import Execution
+from gren_dist.training import train
 from tests.studies import toy, values
 
 ONES = Matrix.from_array(np.ones((3, 50)), block_size=1)
@@ -131,13 +131,12 @@ def test_fits_share_a_read_as_far_as_a_task_has_room(reads, in_pass, sharing):
 def test_thirty_wide_fits_need_at_most_twice_the_reads_of_the_longest(reads):
     data = toy(p=600)
     study = data.study(data.blocks(100))
-    folds = study.samples.folds(Split.whole(40), 10, np.random.default_rng(0))
-    methods = [Method(alpha, lambda_folds=3, n_lambdas=20) for alpha in (0.2, 0.5, 0.95)]
-    recipes = [Recipe(study.coded, method, Outputs(False, (5,), False)) for method in methods]
+    folds = Split.whole(40).folds(study.likelihood, 10, np.random.default_rng(0))
+    quick = Settings(lambda_folds=3, n_lambdas=20).only((5,))
     jobs = [
-        Job(f"{i} {r.method.alpha}", fit, (study.samples, f, r))
-        for i, f in enumerate(folds)
-        for r in recipes
+        Job(f"{at} {alpha}", fit, (study.coded, fold, replace(quick, alpha=alpha)))
+        for at, fold in enumerate(folds)
+        for alpha in (0.2, 0.5, 0.95)
     ]
     runner, alone = Runner(study.data.matrix, InlineEngine(), shape="together"), []
     for job in jobs:
@@ -171,27 +170,24 @@ def test_lambda_is_searched_once_for_each_fold_and_alpha(monkeypatch):
         batch, "search_lambda", lambda *a: searches.append(a[2].alpha) or search(*a)
     )
     study = data.study(a=data.groups, b=np.arange(90) % 2)
-    grid = Grid((0.3, 0.9), partition_sets=(("a",), ("b",), ("a", "b")), folds=3)
+    grid = {"alphas": (0.3, 0.9), "partition_sets": (("a",), ("b",), ("a", "b"))}
 
-    result = sweep(study, Method(lambda_folds=3, n_lambdas=10), grid, Outputs(), Execution())
+    result = run_sweep(study, Settings(lambda_folds=3, n_lambdas=10), Execution(), folds=3, **grid)
 
     assert result.summary["n_fits"] == 3 * 2 * 7
     assert sorted(searches) == [0.3] * 3 + [0.9] * 3
 
 
 class TestCheckpoints:
-    method, outputs = (
-        Method(lambda_folds=3, n_lambdas=20),
-        replace(choose_models(5), posterior=True),
-    )
+    settings = Settings(lambda_folds=3, n_lambdas=20, sizes=(5,), posterior=True)
 
-    def run(self, study, folder, stop_at=None, method=None):
+    def run(self, study, folder, stop_at=None, settings=None):
         def progress(stage, done, total):
             if stage == stop_at:
                 raise KeyboardInterrupt
 
         how = Execution(EngineOptions(workers=1), progress, folder, "together")
-        return train(study, method or self.method, self.outputs, how)
+        return train(study, settings or self.settings, how)
 
     @pytest.mark.parametrize("stop_at", ["Multipliers, pass 1", "Multipliers, pass 4", "Posterior"])
     def test_a_fit_resumes_without_repeating_a_pass(self, tmp_path, reads, stop_at):
@@ -231,9 +227,9 @@ class TestCheckpoints:
         data.x[0, 0] += what == "data"
         data.y[0] += what == "response or covariates"
         data.groups[0] += what == "partitions"
-        method = replace(self.method, seed=int(what == "seed"))
+        settings = replace(self.settings, seed=int(what == "seed"))
         with pytest.raises(InputError, match=f"this differs: '{what}';"):
-            self.run(data.study(), tmp_path / "checkpoint", method=method)
+            self.run(data.study(), tmp_path / "checkpoint", settings=settings)
 
     def test_a_damaged_record_is_named(self, tmp_path):
         self.run(toy().study(), tmp_path / "checkpoint")

@@ -7,7 +7,7 @@ from math import ceil
 import numpy as np
 
 from gren_dist.arrays import Floats, Integers
-from gren_dist.maths.elastic_net.stopping import DISTANCE, clarity, mean_and_error
+from gren_dist.maths.elastic_net.stopping import DISTANCE, mean_and_error, past_minimum
 from gren_dist.maths.likelihood import Likelihood
 
 #: Up to so many λ contend for the minimum, if their deviance is within this share of the lowest.
@@ -28,42 +28,42 @@ class Search:
 
 
 class Curves:
-    """Each fold's held-out deviance. The first `settled` values hold for all the features.
+    """Each fold's held-out deviance. The first `confirmed` values hold for all the features.
 
     Unless the search is `full`, the grid is cut off where those have clearly passed their minimum.
     """
 
     def __init__(self, tests: Sequence[Likelihood], lambdas: Floats, full: bool) -> None:
-        self.lambdas, self.settled = lambdas, 0
+        self.lambdas, self.confirmed = lambdas, 0
         self._tests, self._full = tests, full
         self._weights = np.array([test.total_weight for test in tests])
         self._by_fold = np.empty((len(tests), len(lambdas)))
 
     @property
     def finished(self) -> bool:
-        return self.settled == len(self.lambdas)
+        return self.confirmed == len(self.lambdas)
 
     def enter(self, places: Integers, predictions: Sequence[Floats]) -> None:
         """Each fold's η for its held-out samples, at these places on the grid."""
         for row, test, eta in zip(self._by_fold, self._tests, predictions, strict=True):
             row[places] = test.deviance(eta) / test.total_weight
 
-    def settle(self, count: int) -> None:
+    def confirm(self, count: int) -> None:
         """Take so many more values as final."""
-        self.settled += count
-        if not self._full and (clear := self._clarity(self.settled)[1] >= 1).any():
-            self.settled = int(clear.argmax()) + 1
-            self.lambdas = self.lambdas[: self.settled]
+        self.confirmed += count
+        if not self._full and (clear := self._past_minimum(self.confirmed)[1] >= 1).any():
+            self.confirmed = int(clear.argmax()) + 1
+            self.lambdas = self.lambdas[: self.confirmed]
 
     def horizon(self, entered: int) -> int:
-        """How far it is worth going, if the first values, settled or not, go on as they have."""
+        """How far it is worth going, if the first values, confirmed or not, go on as they have."""
         if self._full or self.finished:
             return len(self.lambdas)
-        best, passed = self._clarity(entered)
+        best, passed = self._past_minimum(entered)
         if (passed >= 1).any():
             likely = float(np.argmax(passed >= 1)) + 2
-        elif best[-1] < self.settled < entered:
-            # Unsettled values say little, but the minimum may be passed: settle them first.
+        elif best[-1] < self.confirmed < entered:
+            # The minimum may be passed, but unconfirmed values say little: confirm them.
             likely = max(entered, np.sum(self.lambdas * DISTANCE > self.lambdas[best[-1]]) + 3)
         else:
             # Near its minimum, the deviance rises with the square of the distance.
@@ -78,9 +78,11 @@ class Curves:
         return close if len(close) > 1 else close[:0]
 
     def search(self) -> Search:
-        tried = slice(self.settled)
+        tried = slice(self.confirmed)
         return Search(self.lambdas[tried], *mean_and_error(self._by_fold[:, tried], self._weights))
 
-    def _clarity(self, count: int) -> tuple[Integers, Floats]:
-        n_samples = sum(len(test.y) for test in self._tests)
-        return clarity(self.lambdas[:count], self._by_fold[:, :count], self._weights, n_samples)
+    def _past_minimum(self, count: int) -> tuple[Integers, Floats]:
+        n_samples = sum(test.n_samples for test in self._tests)
+        return past_minimum(
+            self.lambdas[:count], self._by_fold[:, :count], self._weights, n_samples
+        )

@@ -12,13 +12,13 @@ import numpy as np
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import FitError, InputError
-from gren_dist.fitting.elastic_net.models import Coefficients, Models
+from gren_dist.fitting.elastic_net.models import Coefficients, Models, PathRequest
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.samples import Cohort
-from gren_dist.fitting.settings import Wanted
+from gren_dist.fitting.samples import TrainingSet
 from gren_dist.maths.elastic_net.kernel_ridge import fit_kernel_ridge
 from gren_dist.maths.elastic_net.newton import degrees_of_freedom
 from gren_dist.maths.linalg import add_gram
+from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.maths.scaling import Scale, Scaling
 from gren_dist.runtime.steps import Itemwise, Kernel, Piece, Steps, scan, task
 
@@ -43,7 +43,7 @@ class FindActive(Kernel[Active]):
 
     scaling: Scaling
     held_out: Integers
-    w: Floats
+    multipliers: Floats
     residual: Floats
     l1: float
 
@@ -52,15 +52,15 @@ class FindActive(Kernel[Active]):
         return self.add(Active(np.zeros((n, n)), np.zeros(n), 0, 0.0), piece)
 
     def add(self, total: Active, piece: Piece) -> Active:
-        scaled, root = self.scaling(piece.values), np.sqrt(self.w[piece.along[0]])
-        pull = scaled.centered @ self.residual * scaled.factor / root
-        active = np.flatnonzero((np.abs(pull) >= self.l1) & (scaled.factor > 0))
+        scaled, root = self.scaling(piece.values), np.sqrt(self.multipliers[piece.along[0]])
+        gradient = scaled.centered @ self.residual * scaled.factor / root
+        active = np.flatnonzero((np.abs(gradient) >= self.l1) & (scaled.factor > 0))
         held_out = scaled.take(active).apply(piece.values[np.ix_(active, self.held_out)])
         x = np.hstack([scaled.centered[active] * scaled.factor[active, None], held_out])
         x /= root[active, None]
         add_gram(total.gram, x)
-        excess = np.abs(pull[active]) - self.l1
-        signed_sum = total.signed_sum + np.sign(pull[active]) @ x
+        excess = np.abs(gradient[active]) - self.l1
+        signed_sum = total.signed_sum + np.sign(gradient[active]) @ x
         return Active(
             total.gram, signed_sum, total.count + len(x), total.excess + float(excess @ excess)
         )
@@ -75,7 +75,7 @@ class FindActive(Kernel[Active]):
 
 
 @dataclass(frozen=True)
-class Pulls(Itemwise):
+class Gradients(Itemwise):
     """Each feature's scale, and then xᵀr for each of the residuals."""
 
     scaling: Scaling
@@ -83,8 +83,8 @@ class Pulls(Itemwise):
 
     def __call__(self, piece: Piece) -> list[Floats]:
         scaled = self.scaling(piece.values)
-        pulls = self.residuals @ scaled.centered.T * scaled.factor
-        return [np.vstack([scaled.factor, scaled.mean, scaled.center, pulls])]
+        gradients = self.residuals @ scaled.centered.T * scaled.factor
+        return [np.vstack([scaled.factor, scaled.mean, scaled.center, gradients])]
 
 
 @dataclass(frozen=True)
@@ -98,86 +98,96 @@ class Dual:
 
 
 def solve_duals(
-    cohort: Cohort, active: Active, penalties: Floats, dual: Dual, exact: bool = True
+    training: TrainingSet, active: Active, penalties: Floats, dual: Dual, exact: bool = True
 ) -> list[Dual]:
     """The solutions on these active features, for each row (l1, l2) of `penalties` in turn."""
-    n, u, duals = cohort.size, np.vstack([cohort.u, cohort.held_out_u]), []
+    n, unpenalized, duals = (
+        training.size,
+        np.vstack([training.unpenalized, training.held_out_unpenalized]),
+        [],
+    )
     gram = active.gram[:, :n].copy()
     gram[:n] += np.tril(gram[:n], -1).T
     for l1, l2 in penalties:
-        offset = -l1 / l2 * active.signed_sum
+        fixed = -l1 / l2 * active.signed_sum
         residual, gamma = fit_kernel_ridge(
-            gram[:n] / l2, offset[:n], cohort.u, cohort.likelihood, dual.residual, dual.gamma, exact
+            gram[:n] / l2,
+            fixed[:n],
+            training.unpenalized,
+            training.likelihood,
+            dual.residual,
+            dual.gamma,
+            exact,
         )
-        dual = Dual(residual, gamma, u @ gamma + gram @ residual / l2 + offset, active.count)
+        eta = linear_predictor(gamma, unpenalized, [(residual / l2, gram.T)]) + fixed
+        dual = Dual(residual, gamma, eta, active.count)
         duals.append(dual)
     return duals
 
 
-def _freedom(cohort: Cohort, active: Active, l2: float) -> float:
-    root, n = np.sqrt(cohort.likelihood.m), cohort.size
+def _df(training: TrainingSet, active: Active, l2: float) -> float:
+    root, n = np.sqrt(training.likelihood.weights), training.size
     return degrees_of_freedom(np.linalg.eigvalsh(active.gram[:n, :n] * np.outer(root, root)), l2)
 
 
 def dense_models(
-    label: str, cohort: Cohort, multipliers: Multipliers, alpha: float, wanted: Wanted
+    label: str, training: TrainingSet, multipliers: Multipliers, alpha: float, request: PathRequest
 ) -> Steps[Models]:
-    likelihood, lambdas = cohort.likelihood, np.array(wanted.lambdas)
-    if wanted.coefficients and len(lambdas) * len(multipliers.cells) > MAX_COEFFICIENTS:
+    likelihood, lambdas = training.likelihood, np.array(request.lambdas)
+    if request.coefficients and len(lambdas) * len(multipliers.cells) > MAX_COEFFICIENTS:
         raise InputError(
             f"A path of {len(lambdas)} models that use nearly every feature is too large to keep; "
             "raise --alpha, or lower --n-lambdas."
         )
     penalties = np.array([likelihood.penalties(alpha, lam) for lam in lambdas])
-    gamma = cohort.null_gamma
-    dual = Dual(likelihood.residual(cohort.u @ gamma), gamma, np.empty(0), 0)
+    dual = Dual(training.null_residual, training.null_gamma, np.empty(0), 0)
     if alpha == 0:
-        active = yield from _find_active(label, cohort, multipliers, dual.residual, 0.0)
-        duals = yield from task(solve_duals, cohort, active, penalties, dual, wanted.exact)
+        active = yield from _find_active(label, training, multipliers, dual.residual, 0.0)
+        duals = yield from task(solve_duals, training, active, penalties, dual, request.exact)
     else:
         duals = []
         for l1, l2 in penalties:
-            duals.append(dual := (yield from _newton(label, cohort, multipliers, l1, l2, dual)))
+            duals.append(dual := (yield from _newton(label, training, multipliers, l1, l2, dual)))
 
     coefficients = None
-    if wanted.coefficients:
-        kernel = Pulls(cohort.scaling, np.array([dual.residual for dual in duals]))
+    if request.coefficients:
+        kernel = Gradients(training.scaling, np.array([dual.residual for dual in duals]))
         columns = np.hstack((yield from scan(f"{label}, a pass", kernel)))
-        w, pulls = multipliers.by_cell[multipliers.cells], columns[3:]
-        excess = np.maximum(np.abs(pulls) - penalties[:, :1] * np.sqrt(w), 0)
+        multiplier, gradients = multipliers.by_cell[multipliers.cells], columns[3:]
+        excess = np.maximum(np.abs(gradients) - penalties[:, :1] * np.sqrt(multiplier), 0)
         used = np.flatnonzero(excess.any(axis=0))
-        beta = (np.sign(pulls) * excess / (penalties[:, 1:] * w))[:, used]
-        unpenalized = np.array([dual.gamma for dual in duals]) @ cohort.unpenalized.transform.T
+        beta = (np.sign(gradients) * excess / (penalties[:, 1:] * multiplier))[:, used]
+        unpenalized = np.array([dual.gamma for dual in duals]) @ training.basis.transform.T
         coefficients = Coefficients(used, Scale(*columns[:3, used]), beta, unpenalized)
-    freedom = []
-    if wanted.freedom:
+    df = []
+    if request.df:
         for (l1, l2), dual in zip(penalties, duals, strict=True):
-            active = yield from _find_active(label, cohort, multipliers, dual.residual, l1)
-            freedom.append((yield from task(_freedom, cohort, active, l2)))
-    training, held_out = np.hsplit(np.array([dual.eta for dual in duals]), [cohort.size])
-    sizes, deviance = np.array([dual.size for dual in duals]), likelihood.deviance(training)
-    return Models(lambdas, sizes, deviance, np.array(freedom), held_out, coefficients)
+            active = yield from _find_active(label, training, multipliers, dual.residual, l1)
+            df.append((yield from task(_df, training, active, l2)))
+    fitted, held_out = np.hsplit(np.array([dual.eta for dual in duals]), [training.size])
+    sizes, deviance = np.array([dual.size for dual in duals]), likelihood.deviance(fitted)
+    return Models(lambdas, sizes, deviance, np.array(df), held_out, coefficients)
 
 
 def _find_active(
-    label: str, cohort: Cohort, multipliers: Multipliers, residual: Floats, l1: float
+    label: str, training: TrainingSet, multipliers: Multipliers, residual: Floats, l1: float
 ) -> Steps[Active]:
-    kernel = FindActive(cohort.scaling, cohort.held_out, multipliers.by_cell, residual, l1)
+    kernel = FindActive(training.scaling, training.held_out, multipliers.by_cell, residual, l1)
     return (yield from scan(f"{label}, a pass", kernel, multipliers.cells))
 
 
 def _newton(
-    label: str, cohort: Cohort, multipliers: Multipliers, l1: float, l2: float, dual: Dual
+    label: str, training: TrainingSet, multipliers: Multipliers, l1: float, l2: float, dual: Dual
 ) -> Steps[Dual]:
     accepted, lowest, trial = dual.residual, np.inf, dual.residual
     for _ in range(MAX_PASSES):
-        active = yield from _find_active(label, cohort, multipliers, trial, l1)
-        objective = cohort.likelihood.conjugate(trial) + active.excess / (2 * l2)
-        if objective > lowest + 1e-12 * (cohort.likelihood.unit**2 + abs(lowest)):
+        active = yield from _find_active(label, training, multipliers, trial, l1)
+        objective = training.likelihood.conjugate(trial) + active.excess / (2 * l2)
+        if objective > lowest + 1e-12 * (training.likelihood.unit**2 + abs(lowest)):
             trial = (trial + accepted) / 2
             continue
         accepted, lowest = trial, objective
-        (dual,) = yield from task(solve_duals, cohort, active, np.array([[l1, l2]]), dual)
+        (dual,) = yield from task(solve_duals, training, active, np.array([[l1, l2]]), dual)
         trial = dual.residual
         if np.abs(trial - accepted).max() <= 1e-9 * np.abs(trial).max():
             return dual

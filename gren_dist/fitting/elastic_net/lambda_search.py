@@ -1,4 +1,4 @@
-"""The global λ, by cross-validating the plain elastic net.
+"""The global λ, by cross-validating the plain elastic net (section 3.3 of the paper).
 
 The folds go down the grid together, a stretch at a time, so that the search can stop once the
 held-out deviance has passed its minimum. They share one working set and every pass.
@@ -13,6 +13,7 @@ import numpy as np
 from gren_dist.arrays import Floats, Integers
 from gren_dist.fitting.elastic_net.curves import Curves, Search
 from gren_dist.fitting.elastic_net.dense import dense_models
+from gren_dist.fitting.elastic_net.models import PathRequest
 from gren_dist.fitting.elastic_net.screening import run_screen
 from gren_dist.fitting.elastic_net.solve import Solved, Start, solve_working_set
 from gren_dist.fitting.elastic_net.working_set import (
@@ -24,8 +25,8 @@ from gren_dist.fitting.elastic_net.working_set import (
     strongest,
 )
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.samples import Cohort, Samples, Split
-from gren_dist.fitting.settings import Method, Wanted
+from gren_dist.fitting.samples import CodedStudy, Split, TrainingSet
+from gren_dist.fitting.settings import Settings
 from gren_dist.maths.elastic_net.newton import FINE, ROUGH
 from gren_dist.maths.elastic_net.path import lambda_grid
 from gren_dist.runtime.steps import Footprint, Job, Steps, fork, reached, tasks
@@ -36,59 +37,67 @@ DENSE_LABEL = f"{LABEL}, the folds"
 STRETCHES = 8
 #: A feature joins the working set at the first of these scores, and leaves it below the second.
 NEAR, FAR = 0.8, 0.7
-#: The features to start with, which pull hardest on all the samples together.
+#: The features to start with, which have the largest gradients on all the samples together.
 FIRST_MEMBERS = 1000
 #: A matrix of so few values is held whole, and needs no screens.
 SMALL_VALUES = 2**18
 
 
 def path_lambdas(
-    label: str, cohort: Cohort, multipliers: Multipliers, method: Method
+    label: str, training: TrainingSet, multipliers: Multipliers, settings: Settings
 ) -> Steps[Floats]:
     """From the λ at which the first feature enters, downwards."""
-    scores = (yield from strongest(label, cohort, multipliers, 1)).scores
-    return _grid(scores, cohort.size, len(multipliers.cells), method)
+    scores = (yield from strongest(label, training, multipliers, 1)).scores
+    return _grid(scores, training.size, len(multipliers.cells), settings)
 
 
-def _grid(scores: Floats, n_samples: int, n_features: int, method: Method) -> Floats:
-    pull = float(scores.max(initial=0))
-    return lambda_grid(pull, method.alpha, (n_samples, n_features), method.n_lambdas)
+def _grid(scores: Floats, n_samples: int, n_features: int, settings: Settings) -> Floats:
+    gradient = float(scores.max(initial=0))
+    return lambda_grid(gradient, settings.alpha, (n_samples, n_features), settings.n_lambdas)
 
 
 def search_lambda(
-    samples: Samples, split: Split, method: Method, lambdas: Floats | None = None
+    study: CodedStudy, split: Split, settings: Settings, lambdas: Floats | None = None
 ) -> Steps[Search]:
     """Over these falling `lambdas`, or else over the usual grid."""
-    if samples.lambda_folds is None:
-        folds = samples.folds(split, method.lambda_folds, np.random.default_rng([method.seed, 0]))
+    if study.lambda_folds is None:
+        rng = np.random.default_rng([settings.seed, 0])
+        folds = split.folds(study.likelihood, settings.lambda_folds, rng)
     else:
-        folds = split.by_label(samples.lambda_folds)
-    whole, cohorts = samples.cohort(split), [samples.cohort(fold) for fold in folds]
-    n, p, plain = whole.size, samples.n_features, Multipliers.ones(samples.n_features)
+        folds = split.by_label(study.lambda_folds)
+    whole, training_sets, tests = study.training_set(split, settings), [], []
+    for fold in folds:
+        rows, test = study.likelihood.held_out(fold.held_out, split.repeats)
+        training_sets.append(study.training_set(Split(fold.repeats, rows), settings))
+        tests.append(test)
+    n, p, plain = whole.size, study.n_features, Multipliers.ones(study.n_features)
 
     yield from reached(LABEL, 0)
-    ridge = method.alpha == 0 and p > n
+    ridge = settings.alpha == 0 and p > n
     size = 1 if ridge else p if p <= n or n * p <= SMALL_VALUES else FIRST_MEMBERS
     batch, limit = max(2 * n, 64) * SHARED_FACTOR, most_members(n) * SHARED_FACTOR
     held = yield from WorkingSet.start(LABEL, whole, plain, size, batch, limit)
-    lambdas = _grid(held.members.scores, n, p, method) if lambdas is None else lambdas
-    tests = [samples.likelihood.take(fold.held_out, split.repeats[fold.held_out]) for fold in folds]
+    lambdas = _grid(held.members.scores, n, p, settings) if lambdas is None else lambdas
     # With few features, a contrast of correlated ones can give a second and much lower minimum.
-    curves = Curves(tests, lambdas, method.full_search or ridge or p <= 2 * n)
+    curves = Curves(tests, lambdas, settings.full_search or ridge or p <= 2 * n)
 
     if ridge:
         # One pass serves every λ, so stopping would save next to nothing.
-        yield from _search_densely(cohorts, p, method, curves, len(lambdas))
+        yield from _search_densely(training_sets, p, settings, curves, len(lambdas))
     else:
         stretch = ceil(len(lambdas) / STRETCHES)
-        yield from _search_working_set(cohorts, held, method, curves, stretch)
-        yield from _search_densely(cohorts, p, method, curves, stretch)
+        yield from _search_working_set(training_sets, held, settings, curves, stretch)
+        yield from _search_densely(training_sets, p, settings, curves, stretch)
     yield from reached(LABEL, 1)
     return curves.search()
 
 
 def _search_working_set(
-    cohorts: Sequence[Cohort], held: WorkingSet, method: Method, curves: Curves, stretch: int
+    training_sets: Sequence[TrainingSet],
+    held: WorkingSet,
+    settings: Settings,
+    curves: Curves,
+    stretch: int,
 ) -> Steps[None]:
     """Until the search is finished, or the models outgrow the working set.
 
@@ -98,18 +107,20 @@ def _search_working_set(
     paths: list[Start] = []
 
     def solve(places: Integers, tolerance: float) -> Steps[list[Solved]]:
-        wanted = Wanted(
+        request = PathRequest(
             tuple(curves.lambdas[places]), exact=False, coefficients=False, tolerance=tolerance
         )
         starts = [path.take(places[places < len(path.lambdas)]) for path in paths]
-        rows = [(cohort, wanted, start) for cohort, start in zip_longest(cohorts, starts)]
-        common = (held.members, held.w, held.complete, method)
+        rows = [
+            (training, request, start) for training, start in zip_longest(training_sets, starts)
+        ]
+        common = (held.members, held.member_multipliers, held.complete, settings)
         return (yield from tasks(solve_working_set, common, rows))
 
     end = stretch
     while not curves.finished:
-        # The last two settled solutions show the solver the path's direction.
-        before, first = curves.settled, max(curves.settled - 2, 0)
+        # The last two confirmed solutions show the solver the path's direction.
+        before, first = curves.confirmed, max(curves.confirmed - 2, 0)
         solved, fresh = (
             (yield from solve(np.arange(first, end), ROUGH)),
             slice(before - first, None),
@@ -120,59 +131,67 @@ def _search_working_set(
             for path, each in zip_longest(paths, solved)
         ]
         if held.complete:
-            curves.settle(end - before)
+            curves.confirm(end - before)
         else:
-            screen = held.screen(cohorts, [each.residuals[fresh] for each in solved], NEAR)
+            screen = held.screen(training_sets, [each.residuals[fresh] for each in solved], NEAR)
             label = f"{LABEL}, values {before + 1} to {end} of {len(curves.lambdas)}"
             found = yield from run_screen(label, screen, held.multipliers.cells)
-            curves.settle(screen.first_violation(found, ROUGH_MARGIN))
+            curves.confirm(screen.first_violation(found, ROUGH_MARGIN))
             needed = np.isin(held.members.features, np.hstack([path.features for path in paths]))
             # Members leave only as the search moves on, or they might come and go for ever.
-            if curves.settled > before:
+            if curves.confirmed > before:
                 near = needed | (np.max([each.scores for each in solved], axis=0) > FAR)
                 held.members, needed = held.members.take(near), needed[near]
             if not held.admit(found, needed):
                 return
-        yield from reached(LABEL, min((curves.settled + end) / (2 * len(curves.lambdas)), 1))
-        end = min(end + stretch, curves.settled + 2 * stretch, curves.horizon(end))
-        end = max(end, curves.settled + 1)
+        yield from reached(LABEL, min((curves.confirmed + end) / (2 * len(curves.lambdas)), 1))
+        end = min(end + stretch, curves.confirmed + 2 * stretch, curves.horizon(end))
+        end = max(end, curves.confirmed + 1)
 
     refined = np.empty(0, np.intp)
-    while method.solver == "descent" and len(places := np.setdiff1d(curves.contenders(), refined)):
+    while settings.solver == "descent" and len(
+        places := np.setdiff1d(curves.contenders(), refined)
+    ):
         curves.enter(places, [each.models.held_out for each in (yield from solve(places, FINE))])
         refined = np.append(refined, places)
 
 
 def _search_densely(
-    cohorts: Sequence[Cohort], n_features: int, method: Method, curves: Curves, stretch: int
+    training_sets: Sequence[TrainingSet],
+    n_features: int,
+    settings: Settings,
+    curves: Curves,
+    stretch: int,
 ) -> Steps[None]:
     """Through each fold's Gram matrix, which serves models with too many features to hold."""
-    footprint = net_footprint(cohorts[0].size, n_features, 0)
+    footprint = net_footprint(training_sets[0].size, n_features, 0)
     while not curves.finished:
-        lambdas = curves.lambdas[curves.settled : curves.settled + stretch]
+        lambdas = curves.lambdas[curves.confirmed : curves.confirmed + stretch]
         jobs = [
             Job(
-                f"lambda-fold-{number}-from-{curves.settled}",
+                f"lambda-fold-{number}-from-{curves.confirmed}",
                 _predict_densely,
-                (cohort, n_features, method.alpha, lambdas),
+                (training, n_features, settings.alpha, lambdas),
                 footprint,
             )
-            for number, cohort in enumerate(cohorts)
+            for number, training in enumerate(training_sets)
         ]
-        curves.enter(curves.settled + np.arange(len(lambdas)), (yield from fork(DENSE_LABEL, jobs)))
-        curves.settle(len(lambdas))
+        curves.enter(
+            curves.confirmed + np.arange(len(lambdas)), (yield from fork(DENSE_LABEL, jobs))
+        )
+        curves.confirm(len(lambdas))
 
 
 def _predict_densely(
-    cohort: Cohort, n_features: int, alpha: float, lambdas: Floats
+    training: TrainingSet, n_features: int, alpha: float, lambdas: Floats
 ) -> Steps[Floats]:
-    wanted = Wanted(tuple(lambdas), exact=False, coefficients=False)
+    request = PathRequest(tuple(lambdas), exact=False, coefficients=False)
     plain = Multipliers.ones(n_features)
-    return (yield from dense_models(DENSE_LABEL, cohort, plain, alpha, wanted)).held_out
+    return (yield from dense_models(DENSE_LABEL, training, plain, alpha, request)).held_out
 
 
-def search_footprint(n_samples: int, n_features: int, method: Method) -> Footprint:
+def search_footprint(n_samples: int, n_features: int, settings: Settings) -> Footprint:
     """One shared working set, or for ridge a Gram matrix in each fold."""
-    ridge = method.alpha == 0 and n_features > n_samples
-    factor = method.lambda_folds if ridge else SHARED_FACTOR
-    return net_footprint(n_samples, n_features, method.alpha) * factor
+    ridge = settings.alpha == 0 and n_features > n_samples
+    factor = settings.lambda_folds if ridge else SHARED_FACTOR
+    return net_footprint(n_samples, n_features, settings.alpha) * factor

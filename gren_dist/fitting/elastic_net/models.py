@@ -1,11 +1,29 @@
-"""Elastic net models as a fit returns them."""
+"""Elastic net models, as a fit asks for them and as it gets them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gren_dist.arrays import Floats, Integers
+from gren_dist.maths.elastic_net.newton import ROUGH
 from gren_dist.maths.scaling import Scale
+
+
+@dataclass(frozen=True)
+class PathRequest:
+    """Which models to solve for: those at `lambdas`, in falling order, and then those of `sizes`.
+
+    Without `exact` they are only as accurate as descent leaves them at `tolerance`, which is enough
+    to choose λ, and have no training deviance. Without `coefficients`, only their predictions for
+    the held-out samples are kept. `df` asks for their degrees of freedom, as linear regressions.
+    """
+
+    lambdas: tuple[float, ...] = ()
+    sizes: tuple[int, ...] = ()
+    exact: bool = True
+    coefficients: bool = True
+    df: bool = False
+    tolerance: float = ROUGH
 
 
 @dataclass(frozen=True)
@@ -36,12 +54,12 @@ class Coefficients:
 class Models:
     """`held_out` is models × held-out samples, and holds their linear predictors.
 
-    `deviance` is summed over the training samples. `freedom` is empty unless it was wanted.
+    `deviance` is summed over the training samples. `df` is empty unless it was asked for.
     """
 
     lambdas: Floats
     sizes: Integers
     deviance: Floats
-    freedom: Floats
+    df: Floats
     held_out: Floats
     coefficients: Coefficients | None

@@ -23,13 +23,13 @@ class Screen(Kernel[list[Shortlist]]):
     """The `limit` features that score highest above `floor`, leaving out the sorted `known`.
 
     A score is the largest |xᵀr| / √w of the standardised x, over the folds and their paths of
-    residuals. Along the features come their cells.
+    residuals. Along the features come their cells, and `multipliers` holds each cell's w.
     """
 
     sieve: Sieve
     residuals: tuple[Floats, ...]
     scalings: tuple[Scaling, ...]
-    w: Floats
+    multipliers: Floats
     known: Integers
     floor: float
     limit: int
@@ -39,13 +39,13 @@ class Screen(Kernel[list[Shortlist]]):
         cls,
         residuals: Sequence[Floats],
         scalings: Sequence[Scaling],
-        w: Floats,
+        multipliers: Floats,
         known: Integers,
         floor: float,
         limit: int,
     ) -> "Screen":
         sieve = Sieve.along(residuals, scalings)
-        return cls(sieve, tuple(residuals), tuple(scalings), w, known, floor, limit)
+        return cls(sieve, tuple(residuals), tuple(scalings), multipliers, known, floor, limit)
 
     def __call__(self, piece: Piece) -> list[Shortlist]:
         return [self.above(self.floor, piece).best(self.limit)]
@@ -58,18 +58,20 @@ class Screen(Kernel[list[Shortlist]]):
 
     def above(self, floor: float, piece: Piece) -> Shortlist:
         """In the order of the piece."""
-        root = np.sqrt(self.w[piece.along[0]])
+        root = np.sqrt(self.multipliers[piece.along[0]])
         possible = np.ones((len(self.scalings), len(root)), bool)
         if floor > 0:
             possible = self.sieve(piece.shared(round_block, self.sieve.center)) > floor * root
         first, last = np.searchsorted(self.known, [piece.start, piece.start + len(root)])
         possible[:, self.known[first:last] - piece.start] = False
 
-        pulls = np.full(len(root), -np.inf)
+        gradients = np.full(len(root), -np.inf)
         for fold in np.flatnonzero(possible.any(axis=1)):
             here = slice(None) if possible[fold].all() else np.flatnonzero(possible[fold])
-            pulls[here] = np.maximum(pulls[here], self._pulls(fold, piece.values[here]).max(axis=0))
-        scores = pulls / root
+            gradients[here] = np.maximum(
+                gradients[here], self._gradients(fold, piece.values[here]).max(axis=0)
+            )
+        scores = gradients / root
         features = np.flatnonzero(scores > floor)
         return Shortlist(piece.start + features, scores[features], piece.values[features])
 
@@ -83,15 +85,15 @@ class Screen(Kernel[list[Shortlist]]):
             return 0
         violated = np.zeros(len(self.residuals[0]), bool)
         for fold in range(len(self.scalings) * bool(len(violators))):
-            violated |= (self._pulls(fold, violators) > 1 + margin).any(axis=1)
+            violated |= (self._gradients(fold, violators) > 1 + margin).any(axis=1)
         return int(np.append(violated, True).argmax())
 
-    def _pulls(self, fold: int | np.intp, values: Values) -> Floats:
+    def _gradients(self, fold: int | np.intp, values: Values) -> Floats:
         """|xᵀr| as residuals × features, and −∞ for a feature that is constant in this fold."""
         scaled = self.scalings[fold](values)
-        pulls = np.abs(self.residuals[fold] @ scaled.centered.T) * scaled.factor
-        pulls[:, scaled.factor == 0] = -np.inf
-        return np.asarray(pulls)
+        gradients = np.abs(self.residuals[fold] @ scaled.centered.T) * scaled.factor
+        gradients[:, scaled.factor == 0] = -np.inf
+        return np.asarray(gradients)
 
 
 @dataclass(frozen=True)

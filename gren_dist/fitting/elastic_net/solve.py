@@ -7,7 +7,7 @@ import numpy as np
 
 from gren_dist.arrays import Flags, Floats, Integers
 from gren_dist.fitting.elastic_net.dense import dense_models
-from gren_dist.fitting.elastic_net.models import Coefficients, Models
+from gren_dist.fitting.elastic_net.models import Coefficients, Models, PathRequest
 from gren_dist.fitting.elastic_net.screening import run_screen
 from gren_dist.fitting.elastic_net.working_set import (
     EXACT_MARGIN,
@@ -16,11 +16,12 @@ from gren_dist.fitting.elastic_net.working_set import (
     most_members,
 )
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.samples import Cohort
-from gren_dist.fitting.settings import Method, Wanted
+from gren_dist.fitting.samples import TrainingSet
+from gren_dist.fitting.settings import Settings
 from gren_dist.fitting.shortlist import Shortlist
 from gren_dist.maths.elastic_net.newton import FINEST, Problem, Solution
 from gren_dist.maths.elastic_net.path import exact_path, later_copies, rough_path, search_sizes
+from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.runtime.steps import Steps, task
 
 #: Features this close to entering join the working set too, which saves a round or two.
@@ -78,63 +79,81 @@ class Solved:
 
 
 def elastic_net(
-    cohort: Cohort, multipliers: Multipliers, method: Method, wanted: Wanted, label: str = LABEL
+    training: TrainingSet,
+    multipliers: Multipliers,
+    settings: Settings,
+    request: PathRequest,
+    label: str = LABEL,
 ) -> Steps[Models]:
-    n, p = cohort.size, len(multipliers.cells)
-    if method.alpha == 0 and p > n:
-        return (yield from dense_models(label, cohort, multipliers, method.alpha, wanted))
-    batch = max(2 * n, 2 * max(wanted.sizes, default=0), 64)
+    n, p = training.size, len(multipliers.cells)
+    if settings.alpha == 0 and p > n:
+        return (yield from dense_models(label, training, multipliers, settings.alpha, request))
+    batch = max(2 * n, 2 * max(request.sizes, default=0), 64)
     size = p if p <= 2 * batch else batch
-    held = yield from WorkingSet.start(label, cohort, multipliers, size, batch, most_members(n))
+    held = yield from WorkingSet.start(label, training, multipliers, size, batch, most_members(n))
 
     # A long path is made exact only when nearly all its features are there.
-    rough = len(wanted.lambdas) > 1 and not held.complete
-    plan, start = Wanted(wanted.lambdas, exact=False) if rough else wanted, None
+    rough = len(request.lambdas) > 1 and not held.complete
+    plan, start = PathRequest(request.lambdas, exact=False) if rough else request, None
     for number in count(1):
-        arguments = (held.members, held.w, held.complete, method, cohort, plan, start)
+        arguments = (
+            held.members,
+            held.member_multipliers,
+            held.complete,
+            settings,
+            training,
+            plan,
+            start,
+        )
         solved = yield from task(solve_working_set, *arguments)
         if held.complete:
             break
-        screen = held.screen([cohort], [solved.residuals], NEAR)
+        screen = held.screen([training], [solved.residuals], NEAR)
         found = yield from run_screen(f"{label}, screen {number}", screen, multipliers.cells)
         margin = EXACT_MARGIN if plan.exact else ROUGH_MARGIN
         violators, start = np.count_nonzero(found.scores > 1 + margin), solved.start
-        if plan is wanted and not violators:
+        if plan is request and not violators:
             break
         if violators < held.batch / 4:
-            plan = wanted
-        if not held.admit(found, solved.needed) and not wanted.sizes:
-            return (yield from dense_models(label, cohort, multipliers, method.alpha, wanted))
+            plan = request
+        if not held.admit(found, solved.needed) and not request.sizes:
+            return (yield from dense_models(label, training, multipliers, settings.alpha, request))
     return solved.models
 
 
 def solve_working_set(
     members: Shortlist,
-    w: Floats,
+    multipliers: Floats,
     complete: bool,
-    method: Method,
-    cohort: Cohort,
-    wanted: Wanted,
+    settings: Settings,
+    training: TrainingSet,
+    request: PathRequest,
     start: Start | None,
 ) -> Solved:
-    """The models that are wanted, as if there were no other features than the members."""
-    root, likelihood = np.sqrt(w), cohort.likelihood
-    precise = wanted.exact or method.solver == "glmnet"
-    scale, x = cohort.scaling.columns(members.values, root, np.float64 if precise else np.float32)
-    if method.alpha == 1 and len(x):
+    """The models that are asked for, as if there were no other features than the members."""
+    root, likelihood = np.sqrt(multipliers), training.likelihood
+    precise = request.exact or settings.solver == "glmnet"
+    scale, x = training.scaling.columns(members.values, root, np.float64 if precise else np.float32)
+    if settings.alpha == 1 and len(x):
         x[later_copies(x, members.features)] = 0
     # Features that are not centred can be nearly parallel, and descent then gains little a sweep.
-    tolerance = wanted.tolerance if cohort.scaling.center else FINEST
+    tolerance = request.tolerance if training.scaling.center else FINEST
     problem = Problem(
-        x, cohort.u, cohort.null_gamma, likelihood, method.alpha, method.solver, tolerance
+        x,
+        training.unpenalized,
+        training.null_gamma,
+        likelihood,
+        settings.alpha,
+        settings.solver,
+        tolerance,
     )
     solutions: list[Solution] = []
     others: list[Solution] = []
-    if wanted.lambdas:
-        follow = exact_path if wanted.exact else rough_path
-        solutions += follow(problem, np.array(wanted.lambdas), start.on(members) if start else ())
-    if wanted.sizes:
-        chosen, others = search_sizes(problem, wanted.sizes)
+    if request.lambdas:
+        follow = exact_path if request.exact else rough_path
+        solutions += follow(problem, np.array(request.lambdas), start.on(members) if start else ())
+    if request.sizes:
+        chosen, others = search_sizes(problem, request.sizes)
         solutions += chosen
 
     everything = solutions + others
@@ -143,12 +162,14 @@ def solve_working_set(
     gamma = np.array([solution.gamma for solution in everything])
     needed = np.count_nonzero(beta, axis=0) > 0
     start = Start(lambdas, gamma, members.features[needed], beta[:, needed])
-    if wanted.exact or not complete:
-        eta = gamma @ cohort.u.T + start.beta.astype(x.dtype) @ x[needed]
-    residuals, scores = np.empty((0, cohort.size)), np.empty(0)
+    if request.exact or not complete:
+        eta = linear_predictor(
+            gamma, training.unpenalized, [(start.beta.astype(x.dtype), x[needed])]
+        )
+    residuals, scores = np.empty((0, training.size)), np.empty(0)
     if not complete:
         falling = np.argsort(-lambdas, kind="stable")
-        l1 = lambdas[falling] * likelihood.penalties(method.alpha, 1.0)[0]
+        l1 = lambdas[falling] * likelihood.penalties(settings.alpha, 1.0)[0]
         residuals = likelihood.residual(eta[falling]) / l1[:, None]
         scores = np.abs(x @ residuals[-1].astype(x.dtype), dtype=np.float64)
 
@@ -156,15 +177,15 @@ def solve_working_set(
     used = np.flatnonzero(beta[shown].any(axis=0))
     used = used[np.argsort(members.features[used])]
     beta, gamma, scale = beta[shown, used] / root[used], gamma[shown], scale.take(used)
-    held_out = gamma @ cohort.held_out_u.T
-    held_out += beta @ scale.apply(members.values[np.ix_(used, cohort.held_out)])
+    unseen = scale.apply(members.values[np.ix_(used, training.held_out)])
+    held_out = linear_predictor(gamma, training.held_out_unpenalized, [(beta, unseen)])
     models = Models(
         lambdas[shown],
         np.count_nonzero(beta, axis=1),
-        likelihood.deviance(eta[shown]) if wanted.exact else np.empty(0),
-        np.array([problem.freedom(solution) for solution in solutions if wanted.freedom]),
+        likelihood.deviance(eta[shown]) if request.exact else np.empty(0),
+        np.array([problem.df(solution) for solution in solutions if request.df]),
         held_out,
-        Coefficients(members.features[used], scale, beta, gamma @ cohort.unpenalized.transform.T),
+        Coefficients(members.features[used], scale, beta, gamma @ training.basis.transform.T),
     )
-    models = models if wanted.coefficients else replace(models, coefficients=None)
-    return Solved(models, start.take(slice(len(wanted.lambdas))), needed, residuals, scores)
+    models = models if request.coefficients else replace(models, coefficients=None)
+    return Solved(models, start.take(slice(len(request.lambdas))), needed, residuals, scores)

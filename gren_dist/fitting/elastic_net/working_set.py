@@ -8,7 +8,7 @@ import numpy as np
 from gren_dist.arrays import Flags, Floats
 from gren_dist.fitting.elastic_net.screening import Screen, is_piloted, run_screen
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.samples import Cohort
+from gren_dist.fitting.samples import TrainingSet
 from gren_dist.fitting.shortlist import Shortlist
 from gren_dist.runtime.steps import Footprint, Steps
 
@@ -38,21 +38,31 @@ class WorkingSet:
 
     @classmethod
     def start(
-        cls, label: str, cohort: Cohort, multipliers: Multipliers, size: int, batch: int, limit: int
+        cls,
+        label: str,
+        training: TrainingSet,
+        multipliers: Multipliers,
+        size: int,
+        batch: int,
+        limit: int,
     ) -> Steps["WorkingSet"]:
-        """With so many of the features that pull hardest."""
-        members = yield from strongest(f"{label}, the first features", cohort, multipliers, size)
+        """With so many of the features that have the largest gradients."""
+        members = yield from strongest(f"{label}, the first features", training, multipliers, size)
         complete = size >= len(multipliers.cells)
         return cls(multipliers, members, batch, max(limit, 4 * batch), complete)
 
     @property
-    def w(self) -> Floats:
-        """The members' multipliers."""
+    def member_multipliers(self) -> Floats:
         return self.multipliers.by_cell[self.multipliers.cells[self.members.features]]
 
-    def screen(self, cohorts: Sequence[Cohort], residuals: Sequence[Floats], near: float) -> Screen:
+    def screen(
+        self, training_sets: Sequence[TrainingSet], residuals: Sequence[Floats], near: float
+    ) -> Screen:
         """For the features outside that score above `near` on these paths of residuals."""
-        scalings, known = [cohort.scaling for cohort in cohorts], np.sort(self.members.features)
+        scalings, known = (
+            [training.scaling for training in training_sets],
+            np.sort(self.members.features),
+        )
         return Screen.along(residuals, scalings, self.multipliers.by_cell, known, near, self.batch)
 
     def admit(self, found: Shortlist, needed: Flags) -> bool:
@@ -67,12 +77,15 @@ class WorkingSet:
         return roomy
 
 
-def strongest(label: str, cohort: Cohort, multipliers: Multipliers, count: int) -> Steps[Shortlist]:
-    """The features that pull hardest on the model without any; a score is |xᵀr| / (N √w)."""
-    likelihood = cohort.likelihood
-    residual = likelihood.residual(cohort.u @ cohort.null_gamma)
-    path, nothing = residual[None] / likelihood.total_weight, np.empty(0, np.intp)
-    screen = Screen.along([path], [cohort.scaling], multipliers.by_cell, nothing, -1.0, count)
+def strongest(
+    label: str, training: TrainingSet, multipliers: Multipliers, count: int
+) -> Steps[Shortlist]:
+    """By their gradient in the model without features; a score is |xᵀr| / (N √w)."""
+    path, nothing = (
+        training.null_residual[None] / training.likelihood.total_weight,
+        np.empty(0, np.intp),
+    )
+    screen = Screen.along([path], [training.scaling], multipliers.by_cell, nothing, -1.0, count)
     return (yield from run_screen(label, screen, multipliers.cells))
 
 

@@ -1,4 +1,4 @@
-"""The pass that moves every feature's spread, and the step that then settles the restless few."""
+"""The pass that takes the update of χ, from `maths.multipliers.chi`, to every feature."""
 
 from dataclasses import dataclass, replace
 
@@ -9,36 +9,37 @@ from gren_dist.errors import FitError
 from gren_dist.fitting.multipliers.variational import sum_by_cell
 from gren_dist.fitting.shortlist import Shortlist, pooled, score_to_beat
 from gren_dist.maths.linalg import pack_lower
-from gren_dist.maths.multipliers.chi import settle_spreads
+from gren_dist.maths.multipliers.chi import update_chi, update_chi_jointly
+from gren_dist.maths.multipliers.m_step import d_terms
 from gren_dist.maths.multipliers.prior import Prior
 from gren_dist.maths.sample_space import Woodbury, add_grams, feature_posterior, leave_out
 from gren_dist.maths.scaling import Scaling
 from gren_dist.runtime.steps import Kernel, Piece
 
-MOST_RESTLESS = 384
+MOST_SLOW = 384
 
 
-def count_restless(n_samples: int, n_features: int) -> int:
-    """How many features can be settled together, for a small part of the cost of a pass."""
-    return int(np.clip((n_samples**2 * n_features / 64) ** (1 / 3), 1, MOST_RESTLESS))
+def count_slow(n_samples: int, n_features: int) -> int:
+    """How many features can be updated jointly, for a small part of the cost of a pass."""
+    return int(np.clip((n_samples**2 * n_features / 64) ** (1 / 3), 1, MOST_SLOW))
 
 
 @dataclass(frozen=True)
-class Update:
-    """New spreads, the change that they make to the packed Gram matrices, and w·d at the old ones.
+class ChiUpdate:
+    """The new χ, the change that they make to the packed Gram matrices, and w·d at the old ones.
 
-    `restless` holds the features whose log precisions moved most, scored by how far.
+    `slow` holds the features that are slowest to converge: those whose log precisions moved most.
     """
 
-    spreads: list[Floats]
+    root_chi: list[Floats]
     grams: Values
     wd: Floats
-    restless: list[Shortlist]
+    slow: list[Shortlist]
 
 
 @dataclass(frozen=True)
-class UpdateSpreads(Kernel[Update]):
-    """Along the features come their cells and spreads.
+class ChiPass(Kernel[ChiUpdate]):
+    """Along the features come their cells and `root_chi`. `multipliers` are the cells'.
 
     The products are in the precision of `woodbury`. Only the change in the Gram matrices is summed,
     so that their rounding falls with the changes.
@@ -47,53 +48,53 @@ class UpdateSpreads(Kernel[Update]):
     scaling: Scaling
     prior: Prior
     woodbury: Woodbury
-    w: Floats
-    n_restless: int
+    multipliers: Floats
+    n_slow: int
 
-    def __call__(self, piece: Piece) -> Update:
-        n, n_cells = len(self.scaling.rows), len(self.w)
-        grams = np.zeros((n_cells, n, n), self.woodbury.t.dtype)
-        return self.add(Update([], grams, np.zeros(n_cells), []), piece)
+    def __call__(self, piece: Piece) -> ChiUpdate:
+        n, n_cells = len(self.scaling.rows), len(self.multipliers)
+        grams = np.zeros((n_cells, n, n), self.woodbury.a.dtype)
+        return self.add(ChiUpdate([], grams, np.zeros(n_cells), []), piece)
 
-    def add(self, total: Update, piece: Piece) -> Update:
-        (cells, spread), prior = piece.along, self.prior
-        w, u = self.w[cells], prior.precision(spread)
+    def add(self, total: ChiUpdate, piece: Piece) -> ChiUpdate:
+        (cells, root_chi), prior = piece.along, self.prior
+        w, u = self.multipliers[cells], prior.precision(root_chi)
         scale, x = self.scaling.columns(piece.values, np.sqrt(w), total.grams.dtype)
         q, r = self.woodbury.moments(x.copy(), np.ones(len(x)))
         mean, variance = feature_posterior(q, r, u)
-        wd = prior.weighted_moment(variance + mean * mean) * (scale.factor > 0)
-        total.wd[:] += sum_by_cell(cells, wd, len(self.w))
+        wd = d_terms(prior, variance + mean * mean) * (scale.factor > 0)
+        total.wd[:] += sum_by_cell(cells, wd, len(self.multipliers))
 
         a, b = leave_out(q, r, u)
-        total.spreads.append(prior.solve_spread(a, b * b))
-        moved = prior.precision(total.spreads[-1])
+        total.root_chi.append(update_chi(prior, a, b * b))
+        moved = prior.precision(total.root_chi[-1])
         add_grams(total.grams, x, w / moved - w / u, cells)
 
         change = np.abs(np.log(moved / u))
-        ahead = np.flatnonzero(change > score_to_beat(total.restless, self.n_restless, -1.0))
+        ahead = np.flatnonzero(change > score_to_beat(total.slow, self.n_slow, -1.0))
         found = Shortlist(piece.start + ahead, change[ahead], piece.values[ahead])
-        return replace(total, restless=pooled(total.restless, [found], self.n_restless))
+        return replace(total, slow=pooled(total.slow, [found], self.n_slow))
 
-    def finish(self, total: Update) -> Update:
-        restless = Shortlist.joined(total.restless).best(self.n_restless)
-        return replace(total, grams=pack_lower(total.grams), restless=[restless])
+    def finish(self, total: ChiUpdate) -> ChiUpdate:
+        slow = Shortlist.joined(total.slow).best(self.n_slow)
+        return replace(total, grams=pack_lower(total.grams), slow=[slow])
 
-    def merge(self, first: Update, second: Update) -> Update:
-        return Update(
-            first.spreads + second.spreads,
+    def merge(self, first: ChiUpdate, second: ChiUpdate) -> ChiUpdate:
+        return ChiUpdate(
+            first.root_chi + second.root_chi,
             first.grams + second.grams,
             first.wd + second.wd,
-            pooled(first.restless, second.restless, self.n_restless),
+            pooled(first.slow, second.slow, self.n_slow),
         )
 
 
-def settle(
-    values: Values, scaling: Scaling, w: Floats, spread: Floats, prior: Prior, woodbury: Woodbury
+def update_slow(
+    values: Values, scaling: Scaling, w: Floats, root_chi: Floats, prior: Prior, woodbury: Woodbury
 ) -> Floats | None:
-    """The best spreads of these features together, or None if rounding is in the way."""
+    """The joint update of these features, or None if rounding is in the way."""
     x = scaling.columns(values, np.sqrt(w), np.float64)[1]
     try:
-        return settle_spreads(x, spread, prior, woodbury)
+        return update_chi_jointly(x, root_chi, prior, woodbury)
     except FitError:
         return None
 

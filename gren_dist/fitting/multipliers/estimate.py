@@ -1,4 +1,4 @@
-"""Empirical variational Bayes for the multipliers, by whichever route suits the data."""
+"""Empirical-variational Bayes (section 3.3 of the paper), by whichever route suits the data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 from gren_dist.arrays import Floats
 from gren_dist.errors import InputError
 from gren_dist.fitting.grouping import Grouping
-from gren_dist.fitting.multipliers.cell_grams import few_pass
+from gren_dist.fitting.multipliers.cell_grams import with_cell_grams
 from gren_dist.fitting.multipliers.joint import joint, remembered_steps
 from gren_dist.fitting.multipliers.moments import (
     FeaturePosterior,
@@ -18,20 +18,26 @@ from gren_dist.fitting.multipliers.moments import (
     SampleSpace,
     feature_scale,
 )
-from gren_dist.fitting.multipliers.variational import STAGE, FixedPoint, Grams, Pass, Setup
-from gren_dist.fitting.samples import Cohort
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.multipliers.variational import (
+    STAGE,
+    FixedPoint,
+    Grams,
+    Pass,
+    VariationalProblem,
+)
+from gren_dist.fitting.samples import TrainingSet
+from gren_dist.fitting.settings import Settings
 from gren_dist.maths.feature_space import Normal
 from gren_dist.maths.multipliers.design import Design, Term
 from gren_dist.maths.multipliers.prior import Prior
-from gren_dist.maths.multipliers.shrinkage import group_profiles, highest_peaks, likeliest_spread
+from gren_dist.maths.multipliers.shrinkage import group_profiles, highest_peaks, likeliest_sds
 from gren_dist.maths.sample_space import Woodbury
 from gren_dist.maths.scaling import Scale
 from gren_dist.runtime.steps import Footprint, Steps, reached, scan, solve
 
 Route = Literal["cell_grams", "one_gram", "feature_space"]
 #: Finds the fixed point, counting on from the passes that were already made.
-Iteration = Callable[[Setup, int], Steps[FixedPoint]]
+Iteration = Callable[[VariationalProblem, int], Steps[FixedPoint]]
 
 SHRINKAGE_ROUNDS = 5
 
@@ -49,7 +55,7 @@ class Estimate:
     `shrinkage` is the standard deviation of each partition's prior on its log multipliers.
     """
 
-    logs: Floats
+    log_multipliers: Floats
     by_cell: Floats
     sizes: Floats
     n_varying: int
@@ -91,49 +97,55 @@ def multiplier_footprint(n_samples: int, n_features: int, n_cells: int, room: in
 
 
 def estimate_multipliers(
-    cohort: Cohort, grouping: Grouping, method: Method, lam: float, room: int = 0
+    training: TrainingSet, grouping: Grouping, settings: Settings, lam: float, room: int = 0
 ) -> Steps[tuple[Estimate, FixedPoint]]:
     # Asked as a request, so that a fit that is resumed with other memory keeps its route.
-    route = yield from solve(choose_route, cohort.size, len(grouping.cells), grouping.n_cells, room)
+    route = yield from solve(
+        choose_route, training.size, len(grouping.cells), grouping.n_cells, room
+    )
     n_grams = grouping.n_cells if route == "cell_grams" else 0
-    kernel = Grams(cohort.scaling, grouping.n_cells, n_grams)
+    kernel = Grams(training.scaling, grouping.n_cells, n_grams)
     yield from reached(STAGE, 0)
     totals = yield from scan(f"{STAGE}, pass 1", kernel, grouping.cells)
     if not totals.sizes.any():
         raise InputError("Every feature is constant in the training samples; check the data.")
     iterate: Iteration
     if route == "cell_grams":
-        iterate, passes = partial(few_pass, totals.grams), 1
+        iterate, passes = partial(with_cell_grams, totals.grams), 1
     elif route == "one_gram":
         iterate, passes = partial(joint, SampleSpace), 1
     else:
-        scale = yield from feature_scale(cohort)
+        scale = yield from feature_scale(training)
         iterate, passes = partial(joint, partial(FeatureSpace, scale=scale)), 2
 
-    prior = Prior.matching(cohort.likelihood, method.alpha, lam)
-    cap = cohort.likelihood.variance_cap / totals.variance.sum()
-    excess_variance = prior.initial_spread**2 / cap
-    prior = prior.capped(cap) if method.cap_prior else prior
+    prior = Prior.matching(training.likelihood, settings.alpha, lam)
+    cap = training.likelihood.variance_cap / totals.variance.sum()
+    excess_variance = prior.initial_root_chi**2 / cap
+    prior = prior.capped(cap) if settings.cap_prior else prior
     design = Design(grouping.terms, totals.sizes, grouping.fixed.by_cell)
-    variance = totals.variance.sum() * prior.initial_spread**2
-    setup = Setup(cohort, grouping.cells, design, prior, method, grouping.start, variance)
+    variance = totals.variance.sum() * prior.initial_root_chi**2
+    problem = VariationalProblem(
+        training, grouping.cells, design, prior, settings, grouping.start, variance
+    )
 
-    if method.start_from_ridge and prior.l1 > 0:
+    if settings.start_from_ridge and prior.l1 > 0:
         ridge = yield from iterate(
-            replace(setup, prior=Prior(0.0, prior.initial_spread**-2)), passes
+            replace(problem, prior=Prior(0.0, prior.initial_root_chi**-2)), passes
         )
-        setup, passes = replace(setup, start=ridge.trace[-1].logs), ridge.passes
+        problem, passes = replace(problem, start=ridge.trace[-1].log_multipliers), ridge.passes
     shrinkage = np.full(len(design.terms), np.inf)
-    if method.shrink and design.terms:
-        shrinkage, start, passes = yield from _prepare_shrinkage(setup, iterate, passes)
-        setup, design = replace(setup, start=start), design.shrunken(shrinkage)
+    if settings.shrink and design.terms:
+        shrinkage, start, passes = yield from _prepare_shrinkage(problem, iterate, passes)
+        problem, design = replace(problem, start=start), design.shrunken(shrinkage)
 
-    end = yield from iterate(replace(setup, design=design), passes)
+    end = yield from iterate(replace(problem, design=design), passes)
     yield from reached(STAGE, 1)
-    trace = tuple(replace(step, logs=design.canonical(step.logs)) for step in end.trace)
+    trace = tuple(
+        replace(step, log_multipliers=design.canonical(step.log_multipliers)) for step in end.trace
+    )
     estimate = Estimate(
-        trace[-1].logs,
-        design.cell_multipliers(trace[-1].logs),
+        trace[-1].log_multipliers,
+        design.cell_multipliers(trace[-1].log_multipliers),
         design.group_sizes,
         int(design.sizes.sum()),
         design.ambiguous,
@@ -147,30 +159,40 @@ def estimate_multipliers(
 
 
 def _prepare_shrinkage(
-    setup: Setup, iterate: Iteration, passes: int
+    problem: VariationalProblem, iterate: Iteration, passes: int
 ) -> Steps[tuple[Floats, Floats, int]]:
     """The priors' standard deviations and a start, from rough fits in which every group is free."""
-    free = replace(setup.design, terms=tuple(Term(term.membership) for term in setup.design.terms))
-    rough, given = replace(setup, method=replace(setup.method, tolerance=1e-2)), setup.method.shrink
-    spreads = np.full(len(free.terms), float(given))
+    free = replace(
+        problem.design, terms=tuple(Term(term.membership) for term in problem.design.terms)
+    )
+    rough, given = (
+        replace(problem, settings=replace(problem.settings, tol=1e-2)),
+        problem.settings.shrink,
+    )
+    sds = np.full(len(free.terms), float(given))
     for _ in range(SHRINKAGE_ROUNDS):
-        design, before = free.shrunken(spreads), spreads
+        design, before = free.shrunken(sds), sds
         end = yield from iterate(replace(rough, design=design), passes)
-        profiles = group_profiles(design, end.trace[-1].logs, end.freedom, setup.cohort.size)
+        profiles = group_profiles(
+            design, end.trace[-1].log_multipliers, end.df, problem.training.size
+        )
         if given is True:
-            spreads = likeliest_spread(design, profiles)
-        rough = replace(rough, start=highest_peaks(free.shrunken(spreads), profiles))
+            sds = likeliest_sds(design, profiles)
+        rough = replace(rough, start=highest_peaks(free.shrunken(sds), profiles))
         passes = end.passes
-        if np.allclose(spreads, before, rtol=0.1):
+        if np.allclose(sds, before, rtol=0.1):
             break
-    return spreads, rough.start, passes
+    return sds, rough.start, passes
 
 
-def feature_posteriors(cohort: Cohort, end: FixedPoint) -> Steps[FeaturePosteriors]:
-    scale, system = (yield from feature_scale(cohort)), end.posterior
+def feature_posteriors(training: TrainingSet, end: FixedPoint) -> Steps[FeaturePosteriors]:
+    scale, system = (yield from feature_scale(training)), end.posterior
     if isinstance(system, Normal):
-        mean, variance = system.mean[cohort.u.shape[1] :], system.variance[cohort.u.shape[1] :]
+        mean, variance = (
+            system.mean[training.unpenalized.shape[1] :],
+            system.variance[training.unpenalized.shape[1] :],
+        )
     else:
-        kernel = FeaturePosterior(cohort.scaling, system)
+        kernel = FeaturePosterior(training.scaling, system)
         mean, variance = np.hstack((yield from scan("Posterior", kernel, end.precision)))
     return FeaturePosteriors(mean, variance, end.precision, scale, system)

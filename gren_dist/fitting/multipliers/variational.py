@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gren_dist.arrays import Flags, Floats, Integers
-from gren_dist.fitting.samples import Cohort
-from gren_dist.fitting.settings import Method
+from gren_dist.fitting.samples import TrainingSet
+from gren_dist.fitting.settings import Settings
 from gren_dist.maths.feature_space import Normal
 from gren_dist.maths.linalg import pack_lower
 from gren_dist.maths.multipliers.design import Design
@@ -19,22 +19,22 @@ STAGE = "Multipliers"
 
 
 @dataclass(frozen=True)
-class Setup:
+class VariationalProblem:
     """What stays the same from pass to pass.
 
     `start` holds the groups' first log multipliers, and `variance` is the prior's for η.
     """
 
-    cohort: Cohort
+    training: TrainingSet
     cells: Integers
     design: Design
     prior: Prior
-    method: Method
+    settings: Settings
     start: Floats
     variance: float
 
     def initial_state(self) -> Floats:
-        return self.cohort.likelihood.initial_state(self.variance)
+        return self.training.likelihood.initial_state(self.variance)
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class Pass:
 
     number: int
     bound: float
-    logs: Floats
+    log_multipliers: Floats
 
 
 @dataclass(frozen=True)
 class FixedPoint:
     """Where the iteration ended: each feature's prior precision, and the Gaussian posterior.
 
-    `freedom` holds the degrees of freedom that each cell takes.
+    `df` holds the degrees of df that each cell takes.
     """
 
     trace: tuple[Pass, ...]
@@ -58,7 +58,7 @@ class FixedPoint:
     converged: bool
     precision: Floats
     posterior: Woodbury | Normal
-    freedom: Floats
+    df: Floats
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
-"""Compiled coordinate descent along a path of the elastic net, on features that are in memory.
+"""Compiled coordinate descent along a path of the elastic net (2), on features in memory.
 
-At each λ the loss is replaced by a parabola in η, descent minimises that with the penalty, and the
-parabola is laid again until nothing moves: the proximal Newton method. The columns are in single
+At each λ the loss is replaced by a quadratic in η, descent minimises that with the penalty, and
+that is repeated until nothing moves: the proximal Newton method. The columns are in single
 precision, which halves what a sweep reads. The coefficients, η and the loss are in double.
 
 The solver sees the outcome only through a likelihood's `derivatives`, which is given all samples at
 once. So weights, offsets and risk sets are that function's business. The penalty is in `_sweep`,
 `_penalty` and the test for entering.
 
-Columns are numbered with the unpenalised ones first, and all are stored as rows.
+Predictors are numbered with the unpenalised ones first, and all are stored as rows.
 """
 
 from collections.abc import Callable
@@ -23,27 +23,27 @@ from gren_dist.compiler import compiled, inner, reads, writes
 
 Derivatives = Callable[[Floats, Floats, Singles, Singles], float]
 
-#: A parabola is left sooner, once its sweeps gain this share of what its first one did.
+#: A quadratic is left sooner, once its sweeps gain this share of what its first one did.
 INNER_SHARE = 1e-4
 #: Anderson's extrapolation follows every so many sweeps.
 DEPTH = 5
-#: A feature that pulled this share of the L1 penalty at the last check is watched.
+#: A feature whose gradient was this share of the L1 penalty at the last check is watched.
 WATCHED = 0.9
 #: For each λ. Beyond this the solver gives up, and leaves the rest to Newton's method.
 MAX_SWEEPS = 20_000
 
 
-class Columns(NamedTuple):
-    """U and X, as columns × samples."""
+class Predictors(NamedTuple):
+    """X_u, (k, n), and X, (p, n)."""
 
     unpenalized: Singles
     penalized: Singles
 
 
 class Expansion(NamedTuple):
-    """The loss around some coefficients: their η, and minus its slope and its curvature there.
+    """The loss around some coefficients: their η, and the residuals and curvature there, all (n,).
 
-    `weighted` is room for the columns of a parabola.
+    `weighted` is room for the columns of a quadratic.
     """
 
     eta: Floats
@@ -53,7 +53,7 @@ class Expansion(NamedTuple):
 
 
 @inner
-def _column(columns: Columns, j: int) -> Singles:
+def _column(columns: Predictors, j: int) -> Singles:
     n_free = len(columns.unpenalized)
     column: Singles = columns.unpenalized[j] if j < n_free else columns.penalized[j - n_free]
     return column
@@ -82,8 +82,8 @@ def _penalty(coefficient: float, l1: float, l2: float) -> float:
 @inner
 def _expand(
     derivatives: Derivatives,
-    outcome: Floats,
-    columns: Columns,
+    packed: Floats,
+    columns: Predictors,
     beta: Floats,
     l1: float,
     l2: float,
@@ -101,29 +101,36 @@ def _expand(
                 eta[i] += coefficient * column[i]
             if j >= len(columns.unpenalized):
                 penalty += _penalty(coefficient, l1, l2)
-    loss = derivatives(outcome, eta, at.residual, at.curvature)
+    loss = derivatives(packed, eta, at.residual, at.curvature)
     return loss, loss + penalty
 
 
-class Parabola(NamedTuple):
+class Quadratic(NamedTuple):
     """The loss near `origin` in the columns that may move, with their penalties.
 
-    For each of them, `weighted` is x · √curvature, `slope` is xᵀr and `bend` is ‖weighted‖².
+    For each of them, `weighted` is x · √curvature, `gradient` is xᵀr, and `hessian` is the
+    diagonal ‖weighted‖².
     """
 
     moving: Integers
     origin: Floats
-    slope: Floats
-    bend: Floats
+    gradient: Floats
+    hessian: Floats
     l1: Floats
     l2: Floats
     weighted: Singles
 
 
 @inner
-def _lay_parabola(
-    columns: Columns, beta: Floats, watched: Flags, l1: float, l2: float, at: Expansion, seed: int
-) -> Parabola:
+def _approximate(
+    columns: Predictors,
+    beta: Floats,
+    watched: Flags,
+    l1: float,
+    l2: float,
+    at: Expansion,
+    seed: int,
+) -> Quadratic:
     """The columns come in a shuffled order: descent crawls where neighbours are correlated."""
     moving, k = np.empty(len(beta), np.intp), 0
     for j in range(len(beta)):
@@ -137,7 +144,7 @@ def _lay_parabola(
             moving[k] = moving[place]
             moving[place] = j
             k += 1
-    parabola = Parabola(
+    quadratic = Quadratic(
         moving[:k], np.empty(k), np.empty(k), np.empty(k), np.empty(k), np.empty(k), at.weighted
     )
     root, residual = np.empty(len(at.eta), np.float32), at.residual
@@ -145,42 +152,46 @@ def _lay_parabola(
         root[i] = np.sqrt(at.curvature[i])
     for a in range(k):
         column, weighted = _column(columns, moving[a]), at.weighted[a]
-        slope = bend = np.float32(0)
+        gradient = hessian = np.float32(0)
         for i in range(len(column)):
             weighted[i] = column[i] * root[i]
-            slope += column[i] * residual[i]
-            bend += weighted[i] * weighted[i]
+            gradient += column[i] * residual[i]
+            hessian += weighted[i] * weighted[i]
         penalized = moving[a] >= len(columns.unpenalized)
-        parabola.origin[a], parabola.slope[a], parabola.bend[a] = beta[moving[a]], slope, bend
-        parabola.l1[a], parabola.l2[a] = l1 * penalized, l2 * penalized
-    return parabola
+        quadratic.origin[a], quadratic.gradient[a], quadratic.hessian[a] = (
+            beta[moving[a]],
+            gradient,
+            hessian,
+        )
+        quadratic.l1[a], quadratic.l2[a] = l1 * penalized, l2 * penalized
+    return quadratic
 
 
 @inner
-def _sweep(parabola: Parabola, point: Floats, change: Singles) -> float:
+def _sweep(quadratic: Quadratic, point: Floats, change: Singles) -> float:
     """Minimise in each coordinate in turn, and return a lower limit on the gain.
 
     `change` is √curvature times the change in η since the origin.
     """
     gain = 0.0
     for a in range(len(point)):
-        column, bend = parabola.weighted[a], parabola.bend[a] + parabola.l2[a]
-        pull = parabola.slope[a] - _dot(column, change) + parabola.bend[a] * point[a]
-        excess = abs(pull) - parabola.l1[a]
-        best = np.copysign(excess, pull) / bend if excess > 0 else 0.0
+        column, hessian = quadratic.weighted[a], quadratic.hessian[a] + quadratic.l2[a]
+        gradient = quadratic.gradient[a] - _dot(column, change) + quadratic.hessian[a] * point[a]
+        excess = abs(gradient) - quadratic.l1[a]
+        best = np.copysign(excess, gradient) / hessian if excess > 0 else 0.0
         step, point[a] = best - point[a], best
         if step != 0:
-            gain += step * step * bend / 2
+            gain += step * step * hessian / 2
             _move(change, step, column)
     return gain
 
 
 @inner
-def _height(parabola: Parabola, point: Floats, change: Singles) -> float:
+def _objective(quadratic: Quadratic, point: Floats, change: Singles) -> float:
     total = 0.0
     for a in range(len(point)):
-        total += _penalty(point[a], parabola.l1[a], parabola.l2[a])
-        total -= parabola.slope[a] * (point[a] - parabola.origin[a])
+        total += _penalty(point[a], quadratic.l1[a], quadratic.l2[a])
+        total -= quadratic.gradient[a] * (point[a] - quadratic.origin[a])
     for i in range(len(change)):
         total += np.float64(change[i]) * change[i] / 2
     return total
@@ -215,7 +226,7 @@ def _anderson_weights(points: Floats) -> Floats:
 
 
 @inner
-def _extrapolate(parabola: Parabola, points: Floats, changes: Singles) -> None:
+def _extrapolate(quadratic: Quadratic, points: Floats, changes: Singles) -> None:
     """Put the mix of the last sweeps in row 0, or else the last sweep if that is lower."""
     weights, point, change = _anderson_weights(points), points[0], changes[0]
     _copy(points[DEPTH], changes[DEPTH], point, change)
@@ -226,10 +237,12 @@ def _extrapolate(parabola: Parabola, points: Floats, changes: Singles) -> None:
         for i in range(len(change)):
             change[i] += np.float32(weight) * (changes[a, i] - changes[DEPTH, i])
     for j in range(len(point)):
-        if point[j] != 0 and point[j] * points[DEPTH, j] <= 0 and parabola.l1[j] > 0:
-            _move(change, -point[j], parabola.weighted[j])
+        if point[j] != 0 and point[j] * points[DEPTH, j] <= 0 and quadratic.l1[j] > 0:
+            _move(change, -point[j], quadratic.weighted[j])
             point[j] = 0.0
-    if not _height(parabola, point, change) < _height(parabola, points[DEPTH], changes[DEPTH]):
+    if not _objective(quadratic, point, change) < _objective(
+        quadratic, points[DEPTH], changes[DEPTH]
+    ):
         _copy(points[DEPTH], changes[DEPTH], point, change)
 
 
@@ -242,21 +255,21 @@ def _copy(point: Floats, change: Singles, to_point: Floats, to_change: Singles) 
 
 
 @inner
-def _minimize(parabola: Parabola, beta: Floats, enough: float, budget: int) -> int:
-    """Move `beta` to the parabola's lowest point and count the sweeps: none if it is there."""
-    points = np.empty((DEPTH + 1, len(parabola.moving)))
-    changes = np.empty((DEPTH + 1, parabola.weighted.shape[1]), np.float32)
+def _minimize(quadratic: Quadratic, beta: Floats, enough: float, budget: int) -> int:
+    """Move `beta` to the quadratic's lowest point and count the sweeps: none if it is there."""
+    points = np.empty((DEPTH + 1, len(quadratic.moving)))
+    changes = np.empty((DEPTH + 1, quadratic.weighted.shape[1]), np.float32)
     for a in range(points.shape[1]):
-        points[0, a] = parabola.origin[a]
+        points[0, a] = quadratic.origin[a]
     for i in range(changes.shape[1]):
         changes[0, i] = 0
     row = 0
     for sweeps in range(budget):
         if row == DEPTH:
-            _extrapolate(parabola, points, changes)
+            _extrapolate(quadratic, points, changes)
         row = row % DEPTH + 1
         _copy(points[row - 1], changes[row - 1], points[row], changes[row])
-        gain = _sweep(parabola, points[row], changes[row])
+        gain = _sweep(quadratic, points[row], changes[row])
         if gain <= enough:
             break
         if sweeps == 0:
@@ -264,57 +277,57 @@ def _minimize(parabola: Parabola, beta: Floats, enough: float, budget: int) -> i
     else:
         return budget
     for a in range(points.shape[1] * (sweeps > 0)):
-        beta[parabola.moving[a]] = points[row, a]
+        beta[quadratic.moving[a]] = points[row, a]
     return sweeps
 
 
 @inner
 def _solve(
     derivatives: Derivatives,
-    outcome: Floats,
-    columns: Columns,
+    packed: Floats,
+    columns: Predictors,
     l1: float,
     l2: float,
     tolerance: float,
     beta: Floats,
-    pulls: Floats,
+    gradients: Floats,
     at: Expansion,
 ) -> bool:
     """Take `beta` to the solution at one λ, and say whether it got there.
 
-    `pulls` holds each column's |xᵀr| at the last solution, and then at this one.
+    `gradients` holds each column's |xᵀr| at the last solution, and then at this one.
     """
     watched, budget = np.empty(len(beta), np.bool_), MAX_SWEEPS
     for j in range(len(beta)):
-        watched[j] = pulls[j] >= WATCHED * l1
-    loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
+        watched[j] = gradients[j] >= WATCHED * l1
+    loss, objective = _expand(derivatives, packed, columns, beta, l1, l2, at)
     while budget > 0 and np.isfinite(objective):
-        parabola = _lay_parabola(columns, beta, watched, l1, l2, at, budget)
-        for bend in parabola.bend:
-            if not np.isfinite(bend):
+        quadratic = _approximate(columns, beta, watched, l1, l2, at, budget)
+        for hessian in quadratic.hessian:
+            if not np.isfinite(hessian):
                 return False
         # A model that nearly interpolates needs more care, but only as much as rounding allows.
         enough = tolerance * max(loss, objective / 50)
-        sweeps = _minimize(parabola, beta, enough, budget)
+        sweeps = _minimize(quadratic, beta, enough, budget)
         budget -= sweeps + 1
         if sweeps:
             before = objective
             for _ in range(30):
-                loss, objective = _expand(derivatives, outcome, columns, beta, l1, l2, at)
+                loss, objective = _expand(derivatives, packed, columns, beta, l1, l2, at)
                 if objective <= before * (1 + 1e-9):
                     break
-                for a in range(len(parabola.moving)):
-                    j = parabola.moving[a]
-                    beta[j] = (beta[j] + parabola.origin[a]) / 2
+                for a in range(len(quadratic.moving)):
+                    j = quadratic.moving[a]
+                    beta[j] = (beta[j] + quadratic.origin[a]) / 2
             continue
         missed = False
         for j in range(len(beta)):
             if beta[j] != 0:
-                pulls[j] = l1
+                gradients[j] = l1
                 continue
-            pulls[j] = abs(_dot(_column(columns, j), at.residual))
-            missed |= pulls[j] > l1 and not watched[j]
-            watched[j] |= pulls[j] >= WATCHED * l1
+            gradients[j] = abs(_dot(_column(columns, j), at.residual))
+            missed |= gradients[j] > l1 and not watched[j]
+            watched[j] |= gradients[j] >= WATCHED * l1
         if not missed:
             return True
     return False
@@ -346,7 +359,7 @@ def compile_derivatives(derivatives: Derivatives) -> Derivatives:
 )
 def follow_path(
     derivatives: Derivatives,
-    outcome: Floats,
+    packed: Floats,
     unpenalized: Singles,
     penalized: Singles,
     steps: Floats,
@@ -357,18 +370,19 @@ def follow_path(
 ) -> int:
     """Solve for each row (λ, l1, l2) of `steps` in turn, and count the solutions.
 
-    They go into the rows of `path`, of which the first `n_starts` hold earlier solutions to start
-    from. The path ends early after the first solution with more than `max_size` features, or
-    before one that is not found. A solution is found when a sweep lowers the objective by less
-    than the share `tolerance` of the loss.
+    `unpenalized` is (k, n) and `penalized` (p, n). The solutions go into the rows of `path`,
+    (steps, k + p), of which the first `n_starts` hold earlier ones to start from. The path ends
+    early after the first solution with more than `max_size` features, or before one that is not
+    found. A solution is found when a sweep lowers the objective by less than the share
+    `tolerance` of the loss.
     """
-    columns, n_free = Columns(unpenalized, penalized), len(unpenalized)
+    columns, n_free = Predictors(unpenalized, penalized), len(unpenalized)
     n_columns, n = path.shape[1], penalized.shape[1]
     room = np.empty((n_columns, n), np.float32)
     at = Expansion(np.empty(n), np.empty(n, np.float32), np.empty(n, np.float32), room)
-    earlier, pulls = np.empty(n_columns), np.empty(n_columns)
+    earlier, gradients = np.empty(n_columns), np.empty(n_columns)
     for j in range(n_columns):
-        earlier[j], pulls[j] = path[0, j], 0.0
+        earlier[j], gradients[j] = path[0, j], 0.0
     for row in range(len(steps)):
         beta, stride = path[row], 0.0
         if row > 1:
@@ -385,7 +399,7 @@ def follow_path(
             beta[j] = last + step if j < n_free or (last + step) * last >= 0 else 0.0
 
         l1, l2 = steps[row, 1], steps[row, 2]
-        if not _solve(derivatives, outcome, columns, l1, l2, tolerance, beta, pulls, at):
+        if not _solve(derivatives, packed, columns, l1, l2, tolerance, beta, gradients, at):
             return row
         size = 0
         for j in range(n_free, n_columns):

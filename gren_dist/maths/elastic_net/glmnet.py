@@ -1,7 +1,8 @@
 """The bridge to glmnet's coordinate descent.
 
 The package's estimators cannot take fractional responses, and turn status codes into warnings, so
-this calls the Fortran routines under them.
+this calls the Fortran routines under them. Those stop when no update changes the objective by the
+share `thr` of the null deviance, which each family sets below glmnet's default of 1e-7.
 """
 
 import numpy as np
@@ -9,19 +10,15 @@ import numpy as np
 from gren_dist.arrays import Floats
 from gren_dist.maths.elastic_net.newton import Problem, Solution
 
-#: glmnet stops when no update changes the objective by this share of the null deviance. Its
-#: default is 1e-7. A linear fit needs less still, as it nearly interpolates at the end of a path.
-THRESHOLD = {"binomial": 1e-8, "gaussian": 1e-10}
-
 
 def glmnet_path(problem: Problem, lambdas: Floats, max_size: int | None) -> list[Solution]:
     """Solutions for falling λ. The path ends early past `max_size`, or where glmnet gives up."""
     # The import brings scikit-learn with it, which takes over a second.
-    from glmnet._glmnet import elnet, lognet
+    from glmnet import _glmnet
 
-    likelihood, u = problem.likelihood, problem.u
-    intercept = int(u.shape[1] > 0 and (u[:, 0] == 1).all())
-    columns = np.vstack([u.T[intercept:], problem.x])
+    xu = problem.xu
+    intercept = int(xu.shape[1] > 0 and (xu[:, 0] == 1).all())
+    columns = np.vstack([xu.T[intercept:], problem.x])
     n_columns, n_free = len(columns), len(columns) - len(problem.x)
     # glmnet rescales the penalty factors to sum to the number of columns; λ has to undo that.
     factors = (np.arange(n_columns) >= n_free).astype(np.float64)
@@ -34,17 +31,13 @@ def glmnet_path(problem: Problem, lambdas: Floats, max_size: int | None) -> list
         "nx": n_columns,
         "flmin": 1.0,
         "ulam": lambdas * factors.mean(),
-        "thr": THRESHOLD[likelihood.family],
         "ne": n_columns if max_size is None else min(max_size + n_free, n_columns),
         "nlam": len(lambdas),
         "isd": 0,
         "intr": intercept,
     }
-    if likelihood.family == "binomial":
-        counts = np.array([likelihood.y, 1 - likelihood.y]) * likelihood.m
-        result = lognet(nc=1, y=counts.T, g=np.zeros_like(counts).T, **arguments)
-    else:
-        result = elnet(ka=2, y=likelihood.y.copy(), w=likelihood.m.copy(), **arguments)
+    routine, own = problem.likelihood.glmnet_call()
+    result = getattr(_glmnet, routine)(**own, **arguments)
     found, intercepts, packed, order, used, *_, status = result
 
     path = []

@@ -3,36 +3,39 @@
 import numpy as np
 
 from gren_dist.arrays import Floats
-from gren_dist.errors import FitError
+from gren_dist.errors import ridge_failed
 from gren_dist.maths.elastic_net.newton import MAX_NEWTON_STEPS
 from gren_dist.maths.likelihood import Likelihood
+from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.maths.sample_space import Woodbury
 
 
 def fit_kernel_ridge(
-    k: Floats,
-    offset: Floats,
-    u: Floats,
+    gram: Floats,
+    fixed: Floats,
+    xu: Floats,
     likelihood: Likelihood,
     a: Floats,
     gamma: Floats,
     exact: bool,
 ) -> tuple[Floats, Floats]:
-    """Minimise Σ loss(offset + Uγ + K a) + ½ aᵀK a by Newton's method, from the given a and γ.
+    """Minimise loss(fixed + X_u γ + K a) + ½ aᵀK a by Newton's method, from the given a and γ.
 
-    At the optimum, a is the residual.
+    This is equation (2) without its L1 term, for K = X Xᵀ / λ2. `gram` is K, (n, n); `fixed` and
+    `a` are (n,); `xu` is (n, k). At the optimum, a is the residual.
     """
 
     def evaluate(a: Floats, gamma: Floats) -> tuple[float, Floats]:
-        ka = k @ a
-        eta = offset + u @ gamma + ka
-        return float(likelihood.loss(eta).sum() + a @ ka / 2), eta
+        ka = gram @ a
+        eta = fixed + linear_predictor(gamma, xu) + ka
+        return float(likelihood.loss(eta) + a @ ka / 2), eta
 
     last_step = 1e-6 if exact else 3e-3
-    (objective, eta), lower = evaluate(a, gamma), np.tril(k)
+    (objective, eta), lower = evaluate(a, gamma), np.tril(gram)
     for _ in range(MAX_NEWTON_STEPS):
-        v = likelihood.curvature(eta)
-        solved = Woodbury.solve(lower.copy(), v, eta - offset + likelihood.residual(eta) / v, u)
+        curvature = likelihood.curvature(eta)
+        z = eta - fixed + likelihood.residual(eta) / curvature
+        solved = Woodbury.solve(lower.copy(), curvature, z, xu)
         next_a, next_gamma = solved.a, solved.gamma
         after, next_eta = evaluate(next_a, next_gamma)
         # Convergence is quadratic, so what remains is about the square of this step.
@@ -42,4 +45,4 @@ def fit_kernel_ridge(
             next_a, next_gamma = (a + next_a) / 2, (gamma + next_gamma) / 2
             after, next_eta = evaluate(next_a, next_gamma)
         a, gamma, objective, eta = next_a, next_gamma, after, next_eta
-    raise FitError("The ridge fit did not converge; use a larger --lambda.")
+    raise ridge_failed()

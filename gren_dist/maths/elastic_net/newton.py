@@ -1,6 +1,6 @@
-"""The elastic net on features that are in memory:
+"""The elastic net of equation (2), on features that are in memory:
 
-    minimise  Σ loss(Uγ + Xβ) + Nλ (α ‖β‖₁ + ½ (1 − α) ‖β‖²)
+    minimise  loss(X_u γ + X β) + Nλ (α ‖β‖₁ + ½ (1 − α) ‖β‖²)
 
 A multiplier w enters by dividing its feature by √w. That is not glmnet's penalty factor, which
 would scale both norms alike. Coordinate descent follows a path fast but roughly; Newton's method
@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from gren_dist.arrays import Floats, Values
-from gren_dist.errors import FitError
+from gren_dist.errors import elastic_net_failed
 from gren_dist.maths.likelihood import Likelihood
 from gren_dist.maths.linalg import add_gram, diagonal, whiten
+from gren_dist.maths.linear_predictor import linear_predictor
 
 #: The optimality conditions hold to within this, on the scale of λ.
 TOLERANCE = 1e-11
@@ -29,6 +30,8 @@ FINEST = 1e-13
 
 @dataclass(frozen=True)
 class Solution:
+    """The coefficients at one λ: `gamma`, (k,), is unpenalised, and `beta` is (p,)."""
+
     lam: float
     gamma: Floats
     beta: Floats
@@ -40,14 +43,14 @@ class Solution:
 
 @dataclass(frozen=True)
 class Problem:
-    """`x` is features × samples. `u` is samples × unpenalised columns, and has full rank.
+    """`x` is (p, n). `xu` is (n, k), the unpenalised columns of section 4.1, and has full rank.
 
     `null_gamma` is γ without features. For a rough path `x` may be in single precision. `solver`
     is "descent", our own, or "glmnet", and `tolerance` is the former's.
     """
 
     x: Values
-    u: Floats
+    xu: Floats
     null_gamma: Floats
     likelihood: Likelihood
     alpha: float
@@ -55,34 +58,35 @@ class Problem:
     tolerance: float = ROUGH
 
     @cached_property
-    def reach(self) -> Floats:
+    def magnitudes(self) -> Floats:
         """Each feature's largest absolute value."""
         return np.asarray(np.maximum(self.x.max(axis=1), -self.x.min(axis=1)))
 
     def eta(self, solution: Solution) -> Floats:
         active = np.flatnonzero(solution.beta)
-        return np.asarray(self.u @ solution.gamma + solution.beta[active] @ self.x[active])
+        return linear_predictor(solution.gamma, self.xu, [(solution.beta[active], self.x[active])])
 
-    def freedom(self, solution: Solution) -> float:
-        active = self.x[solution.beta != 0] * np.sqrt(self.likelihood.m)
+    def df(self, solution: Solution) -> float:
+        """Its degrees of freedom, as a linear regression."""
+        active = self.x[solution.beta != 0] * np.sqrt(self.likelihood.weights)
         _, l2 = self.likelihood.penalties(self.alpha, solution.lam)
         short = active if len(active) < active.shape[1] else active.T
         return degrees_of_freedom(np.linalg.eigvalsh(short @ short.T), l2)
 
     def objective(self, solution: Solution) -> float:
         (l1, l2), beta = self.likelihood.penalties(self.alpha, solution.lam), solution.beta
-        loss = self.likelihood.loss(self.eta(solution)).sum()
+        loss = self.likelihood.loss(self.eta(solution))
         return float(loss + l1 * np.abs(beta).sum() + l2 * beta @ beta / 2)
 
 
-def fit_unpenalized(u: Floats, likelihood: Likelihood) -> Floats:
-    """γ for the model without features."""
-    origin = Solution(0.0, np.zeros(u.shape[1]), np.empty(0))
-    return polish(Problem(np.empty((0, len(u))), u, origin.gamma, likelihood, 1.0), origin).gamma
+def fit_unpenalized(xu: Floats, likelihood: Likelihood) -> Floats:
+    """γ, (k,), for the model without features."""
+    origin = Solution(0.0, np.zeros(xu.shape[1]), np.empty(0))
+    return polish(Problem(np.empty((0, len(xu))), xu, origin.gamma, likelihood, 1.0), origin).gamma
 
 
 def degrees_of_freedom(squares: Floats, l2: float) -> float:
-    """What the active features take, from the squared singular values of their weighted matrix."""
+    """The trace of the hat matrix, from the squared singular values of the active features."""
     squares = squares[squares > 1e-12 * squares.max(initial=0)]
     return float((squares / (squares + l2)).sum())
 
@@ -92,60 +96,63 @@ def polish(problem: Problem, solution: Solution) -> Solution:
     likelihood = problem.likelihood
     l1, l2 = likelihood.penalties(problem.alpha, solution.lam)
     # Rounding in the gradient grows with the sizes of the features and of the response.
-    reach = problem.reach
-    rounding = max(1, reach.max(initial=0) / 10) * np.abs(likelihood.y).max()
+    magnitudes = problem.magnitudes
+    rounding = max(1, magnitudes.max(initial=0) / 10) * np.abs(likelihood.y).max()
     tolerance = TOLERANCE * likelihood.total_weight * rounding
     for _ in range(MAX_NEWTON_STEPS):
         eta, beta = problem.eta(solution), solution.beta
         residual = likelihood.residual(eta)
-        pull, gamma_slope = problem.x @ residual, residual @ problem.u
-        signs = np.sign(np.where(beta != 0, beta, pull * (np.abs(pull) > l1 + tolerance)))
-        slope = (pull - l1 * signs - l2 * beta) * (signs != 0)
-        if max(np.abs(slope).max(initial=0), np.abs(gamma_slope).max(initial=0)) <= tolerance:
+        gradient, gamma_gradient = problem.x @ residual, residual @ problem.xu
+        signs = np.sign(np.where(beta != 0, beta, gradient * (np.abs(gradient) > l1 + tolerance)))
+        beta_gradient = (gradient - l1 * signs - l2 * beta) * (signs != 0)
+        if (
+            max(np.abs(beta_gradient).max(initial=0), np.abs(gamma_gradient).max(initial=0))
+            <= tolerance
+        ):
             # At the very λ where a feature enters, rounding may or may not let it in.
-            trace = np.abs(beta) * reach <= TOLERANCE * likelihood.unit
+            trace = np.abs(beta) * magnitudes <= TOLERANCE * likelihood.unit
             return Solution(solution.lam, solution.gamma, np.where(trace, 0.0, beta))
 
-        root, moving = np.sqrt(likelihood.curvature(eta)), np.flatnonzero(signs)
+        xu, moving = likelihood.weighted(eta, problem.xu.T).T, np.flatnonzero(signs)
         while True:
-            step = np.zeros_like(beta)
+            step, x = np.zeros_like(beta), likelihood.weighted(eta, problem.x[moving])
             gamma_step, step[moving] = _newton_step(
-                problem.x[moving] * root, problem.u * root[:, None], l2, gamma_slope, slope[moving]
+                x, xu, l2, gamma_gradient, beta_gradient[moving]
             )
-            # A feature may enter only in the direction that it is pulled.
+            # A feature may enter only in the direction of its gradient.
             contrary = (beta[moving] == 0) & (step[moving] * signs[moving] < 0) & (l1 > 0)
             if not contrary.any():
                 break
             moving = moving[~contrary]
-        solution = _descend(problem, solution, gamma_step, step)
-    raise FitError(
-        f"The elastic net did not converge at lambda = {solution.lam:.3g}; use a larger --lambda "
-        "or a smaller --alpha."
-    )
+        solution = _line_search(problem, solution, gamma_step, step)
+    raise elastic_net_failed(solution.lam)
 
 
 def _newton_step(
-    x: Floats, u: Floats, l2: float, gamma_slope: Floats, slope: Floats
+    x: Floats, xu: Floats, l2: float, gamma_gradient: Floats, beta_gradient: Floats
 ) -> tuple[Floats, Floats]:
-    """Solve the Newton system for curvature-weighted x and u, in the smaller of x's dimensions."""
-    basis, triangle = np.linalg.qr(u)
-    along, shared = np.linalg.solve(triangle.T, gamma_slope), x @ basis
+    """Solve the Newton system for the weighted x, (p, n), and xu, (n, k), in the smaller space."""
+    basis, triangle = np.linalg.qr(xu)
+    along, shared = np.linalg.solve(triangle.T, gamma_gradient), x @ basis
     if not len(x):
-        return np.linalg.solve(triangle, along), slope
+        return np.linalg.solve(triangle, along), beta_gradient
     x = x - shared @ basis.T
-    slope = slope - shared @ along
+    beta_gradient = beta_gradient - shared @ along
     # The lasso's system is singular if features repeat or outnumber the samples.
     ridge = max(l2, 1e-9 * float(np.vecdot(x, x).max(initial=0)), 1e-300)
     wide = len(x) > x.shape[1]
-    t = np.zeros((min(x.shape), min(x.shape)))
-    add_gram(t, x if wide else np.ascontiguousarray(x.T))
-    diagonal(t)[:] += ridge
-    whiten(t)
-    step = (slope - x @ ((t @ (slope @ x)) @ t)) / ridge if wide else (t @ slope) @ t
+    whitening = np.zeros((min(x.shape), min(x.shape)))
+    add_gram(whitening, x if wide else np.ascontiguousarray(x.T))
+    diagonal(whitening)[:] += ridge
+    whiten(whitening)
+    step = (whitening @ (beta_gradient @ x if wide else beta_gradient)) @ whitening
+    step = (beta_gradient - x @ step) / ridge if wide else step
     return np.linalg.solve(triangle, along - step @ shared), step
 
 
-def _descend(problem: Problem, solution: Solution, gamma_step: Floats, step: Floats) -> Solution:
+def _line_search(
+    problem: Problem, solution: Solution, gamma_step: Floats, step: Floats
+) -> Solution:
     """Go along the step as far as the objective falls. A coefficient stops when it meets zero."""
     beta, before = solution.beta, problem.objective(solution)
     crossing = (beta * step < 0) & (problem.alpha > 0)

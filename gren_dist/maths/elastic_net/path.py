@@ -1,4 +1,4 @@
-"""Sequences of elastic net solutions on features that are in memory."""
+"""Paths of the elastic net (2), and its models of a given size (section 4.3), in memory."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 from gren_dist.arrays import Flags, Floats, Integers, Values
 from gren_dist.maths.elastic_net.glmnet import glmnet_path
 from gren_dist.maths.elastic_net.newton import Problem, Solution, polish
+from gren_dist.maths.linear_predictor import linear_predictor
 
 #: In log λ.
 LONGEST_JUMP = 0.4
@@ -15,25 +16,25 @@ LONGEST_JUMP = 0.4
 SIZE_GRID = 0.8 ** np.arange(43)
 
 
-def lambda_grid(pull: float, alpha: float, shape: tuple[int, int], count: int) -> Floats:
+def lambda_grid(gradient: float, alpha: float, shape: tuple[int, int], count: int) -> Floats:
     """The λ to try, given the largest |xᵀr|/N of the model without features.
 
     From α = 0.05 up this is glmnet's grid. Below that its top would run away to infinity, so the
     grid spans from where ridge has shrunk everything to nothing down to the end for α = 0.05.
     """
     n_samples, n_features = shape
-    pull = max(pull, 1e-10)
-    top = pull / max(alpha, min(0.05, 0.03 / n_features))
-    bottom = pull / max(alpha, 0.05) * (1e-2 if n_samples < n_features else 1e-4)
+    gradient = max(gradient, 1e-10)
+    top = gradient / max(alpha, min(0.05, 0.03 / n_features))
+    bottom = gradient / max(alpha, 0.05) * (1e-2 if n_samples < n_features else 1e-4)
     return np.geomspace(top, bottom, count)
 
 
 def empty_model(problem: Problem) -> Solution:
     """The solution without features, at the smallest λ that gives it. Needs α > 0."""
     gamma, likelihood = problem.null_gamma, problem.likelihood
-    residual = likelihood.residual(problem.u @ gamma).astype(problem.x.dtype)
-    pull = float(np.abs(problem.x @ residual).max(initial=0))
-    lam = max(pull / likelihood.total_weight, 1e-10) / problem.alpha
+    residual = likelihood.residual(linear_predictor(gamma, problem.xu)).astype(problem.x.dtype)
+    gradient = float(np.abs(problem.x @ residual).max(initial=0))
+    lam = max(gradient / likelihood.total_weight, 1e-10) / problem.alpha
     return Solution(lam, gamma, np.zeros(len(problem.x)))
 
 
@@ -74,14 +75,14 @@ def _descent_path(
 ) -> list[Solution]:
     from gren_dist.maths.elastic_net.descent import compile_derivatives, follow_path
 
-    likelihood, n_free = problem.likelihood, problem.u.shape[1]
+    likelihood, n_free = problem.likelihood, problem.xu.shape[1]
     path = np.zeros((len(lambdas), n_free + len(problem.x)))
     # Descent would crawl along covariates that are nearly collinear, such as a year and its square.
-    basis, triangle = np.linalg.qr(problem.u)
+    basis, triangle = np.linalg.qr(problem.xu)
     path[: len(starts)] = [np.append(triangle @ start.gamma, start.beta) for start in starts]
     count = follow_path(
         compile_derivatives(likelihood.derivatives),
-        likelihood.outcome,
+        likelihood.packed,
         np.ascontiguousarray(basis.T, np.float32),
         np.ascontiguousarray(problem.x, np.float32),
         np.column_stack([lambdas, np.outer(lambdas, likelihood.penalties(problem.alpha, 1.0))]),
@@ -105,7 +106,7 @@ def exact_path(
 
 
 def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solution], list[Solution]]:
-    """The model of each size, and the other solutions that the choice rests on.
+    """The model of each size (section 4.3), and the other solutions that the choice rests on.
 
     The model of size K is the last before the path first exceeds K features: the least shrunken
     one. If features enter together, or the path ends, it is the nearest size below.
@@ -135,7 +136,7 @@ def search_sizes(problem: Problem, sizes: tuple[int, ...]) -> tuple[list[Solutio
 
 
 def later_copies(x: Values, positions: Integers) -> Flags:
-    """The features that repeat one at an earlier position, up to their sign.
+    """The rows of x, (p, n), that repeat one at an earlier position, up to their sign.
 
     The lasso could split a coefficient among copies in any way. Without these, the first gets it.
     """

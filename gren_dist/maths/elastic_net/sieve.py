@@ -1,7 +1,8 @@
-"""A cheap ceiling on how hard each feature pulls, max |xᵀr|, along a path of residuals r.
+"""A cheap ceiling on the largest gradient |xᵀr| of each feature, along a path of residuals r.
 
 Nearly all features lie far below what it takes to enter a model, and a ceiling is enough to show
 that. It is taken in single precision, with room for the rounding, in one product for all folds.
+The paper has no such step.
 """
 
 from collections.abc import Sequence
@@ -43,32 +44,32 @@ class Sieve:
     So its |xᵀr| is at most the larger of theirs plus ‖x‖‖e‖, in the norm that goes with a feature's
     root mean square. `factors` is folds × (anchors + 1) × samples: the anchors, and then each
     sample's share of the weight. Held-out samples get zeros, which costs less than copying the
-    others out. `slack` holds each gap's largest ‖e‖. Both are in units of `reach`, the largest ‖r‖.
+    others out. `slack` holds each gap's largest ‖e‖. Both are divided by `unit`, the largest ‖r‖.
     """
 
     center: bool
     scale: bool
     factors: Singles
     slack: Singles
-    reach: Floats
+    unit: Floats
 
     @classmethod
     def along(cls, residuals: Sequence[Floats], scalings: Sequence[Scaling]) -> "Sieve":
-        """For each fold a path of residuals, all of one length, and how it standardises."""
+        """For each fold a path of residuals, (values of λ, its n), and how it standardises."""
         center, length = scalings[0].center, len(residuals[0])
         places = [*range(0, length - 1, ANCHOR_SPACING), length - 1]
         width = max(int(scaling.rows.max()) for scaling in scalings) + 1
         factors = np.zeros((len(scalings), len(places) + 1, width), np.float32)
-        slack, reach = np.empty((len(scalings), len(places) - 1), np.float32), []
+        slack, unit = np.empty((len(scalings), len(places) - 1), np.float32), []
         for fold, (path, scaling) in enumerate(zip(residuals, scalings, strict=True)):
             share = scaling.weights / scaling.weights.sum()
             # Centring the residuals has the effect of centring every feature.
             whitened = (path - np.outer(path.sum(axis=1), share * center)) / np.sqrt(share)
-            reach.append(np.linalg.norm(whitened, axis=1).max() or 1.0)
-            whitened /= reach[-1]
+            unit.append(np.linalg.norm(whitened, axis=1).max() or 1.0)
+            whitened /= unit[-1]
             factors[fold][:, scaling.rows] = np.vstack([whitened[places] * np.sqrt(share), share])
             slack[fold] = [_bulge(whitened[first : last + 1]) for first, last in pairwise(places)]
-        return cls(center, scalings[0].scale, factors, slack, np.array(reach))
+        return cls(center, scalings[0].scale, factors, slack, np.array(unit))
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
     def __call__(self, block: Rounded) -> Floats:
@@ -82,15 +83,15 @@ class Sieve:
 
         # A sum of n products is off by at most n half-ulps of the sum of their sizes.
         rounding = 4 * (width + 4) * float(np.finfo(np.float32).eps)
-        pulls = np.abs(products[:, :-1])
+        gradients = np.abs(products[:, :-1])
         if self.slack.size:
             rms = np.sqrt((variance if self.center else square) + rounding * square)
-            pulls = np.maximum(pulls[:, :-1], pulls[:, 1:])
-            pulls += self.slack[..., None] * rms[:, None]
-        ceiling = pulls.max(axis=1) + rounding * np.sqrt(square)
+            gradients = np.maximum(gradients[:, :-1], gradients[:, 1:])
+            gradients += self.slack[..., None] * rms[:, None]
+        ceiling = gradients.max(axis=1) + rounding * np.sqrt(square)
         if self.scale:
             np.divide(ceiling, np.sqrt(variance - rounding * square), ceiling, where=square != 0)
-        return np.where(np.isnan(ceiling), np.inf, self.reach[:, None] * ceiling)
+        return np.where(np.isnan(ceiling), np.inf, self.unit[:, None] * ceiling)
 
     def _imputed(self, x: Singles) -> tuple[Values, Values]:
         """The products and mean squares, with each fold's own mean in the gaps."""

@@ -1,4 +1,4 @@
-"""When a cross-validated deviance has clearly passed its minimum."""
+"""When the cross-validated deviance that chooses λ (section 3.3) has passed its minimum."""
 
 import numpy as np
 
@@ -13,18 +13,19 @@ ERRORS, SAMPLES = 3.0, 20.0
 
 
 def mean_and_error(by_fold: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The weighted mean over the folds, which are the rows, and its standard error."""
+    """The weighted mean of (folds, values of λ) over the folds, and its standard error."""
     mean = np.average(by_fold, axis=0, weights=weights)
     variance = np.average((by_fold - mean) ** 2, axis=0, weights=weights)
     return mean, np.sqrt(variance / (len(weights) - 1))
 
 
-def clarity(
+def past_minimum(
     lambdas: Floats, by_fold: Floats, weights: Floats, n_samples: int
 ) -> tuple[Integers, Floats]:
     """At each λ, the place of the minimum so far, and how clearly it is passed: 1 is enough.
 
-    Each looks only at those before it, so it does not matter how many more are known.
+    `by_fold` is (folds, values of λ). Each λ looks only at those before it, so it does not matter
+    how many more are known.
     """
     mean, places = np.average(by_fold, axis=0, weights=weights), np.arange(len(lambdas))
     best = np.maximum.accumulate(places * (mean == np.minimum.accumulate(mean)))

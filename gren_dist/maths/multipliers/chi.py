@@ -1,12 +1,8 @@
-"""The best spreads of a few features together, with everything else held fixed.
+"""The update of χ: equation (9d), χ_j = w_j λ2 (Σ_jj + μ_j²).
 
-A pass gives each feature the spread that is best if the others keep theirs. Among near copies that
-takes dozens of passes to settle, as each keeps making up for the rest. But such features are few.
-Given the others, they have a Gaussian likelihood with some precision A and score B, and
-
-    ½ Bᵀ(A + diag u)⁻¹B − ½ log det(A + diag u) − λ1 Σ t / 4,      u = λ2 + λ1 / (2t),
-
-is their part of the bound. It is concave in the spreads t, so Newton's method finds its top.
+In terms of t = √(χ / λ2) and the second moment s = Σ_jj + μ_j², that is t² = w s. The paper puts
+the current s into it, which moves t only a little, since s itself follows t. Here the equation is
+solved, for each feature alone or for a few together. The fixed point is the same.
 """
 
 import numpy as np
@@ -21,20 +17,64 @@ MAX_STEPS = 30
 LAST_STEP = 1e-3
 
 
-def settle_spreads(x: Floats, spread: Floats, prior: Prior, woodbury: Woodbury) -> Floats:
-    """`x` is features × samples, standardised and over √w. `woodbury` is for their `spread`."""
-    u = prior.precision(spread)
+def update_chi(prior: Prior, a: Floats, b2: Floats) -> Floats:
+    """The t that solves (9d) for each feature, if the others keep theirs. All arrays are (p,).
+
+    At precision w·u a feature has w·s = 1/(u + a) + b2/(u + a)², where a and b2 are the A and B²
+    of `leave_out`, and depend only on the others. With d = λ2 + a and e = λ1/2, t² = w·s becomes
+
+        (d t + e)² − e/t = d + b2,
+
+    whose left side rises in t. Newton's method starts from the root for b2 = 0, a lower limit.
+    """
+    d, e = prior.l2 + a, prior.l1 / 2
+    lowest = 2 / (e + np.sqrt(e * e + 4 * d))
+    target, t = d + b2, lowest
+    for _ in range(100):
+        line, hyperbola = d * t + e, e / t
+        step = (target + hyperbola - line * line) / (2 * d * line + hyperbola / t)
+        t = np.maximum(t + step, lowest)
+        # Convergence is quadratic, so what remains after this step is rounding.
+        if not (np.abs(step) > 1e-7 * t).any():
+            break
+    return t
+
+
+def chi_derivatives(prior: Prior, t: Floats, ws: Floats) -> tuple[Floats, Floats]:
+    """The bound's gradient in log t, which is zero at (9d), and roughly its curvature; all (p,)."""
+    return prior.l1 / 4 * (ws / t - t), prior.l1 / 4 * (ws / t + t) + (prior.l1 == 0)
+
+
+def midway(prior: Prior, t: Floats, other: Floats) -> Floats:
+    """Half a step: the t whose variance 1/u is the mean of those of t and the other."""
+    mine, theirs = 1 / prior.precision(t), 1 / prior.precision(other)
+    return (mine + theirs) / (mine / t + theirs / other)
+
+
+def update_chi_jointly(x: Floats, root_chi: Floats, prior: Prior, woodbury: Woodbury) -> Floats:
+    """The t that solve (9d) for a few features together, with everything else held fixed.
+
+    Near copies would take dozens of separate updates, as each keeps making up for the rest. Given
+    the other features, they have a Gaussian likelihood with some precision A and projection B, and
+
+        ½ Bᵀ(A + diag u)⁻¹B − ½ log det(A + diag u) − λ1 Σ t / 4
+
+    is their part of the bound. It is concave in t, so Newton's method finds its maximum.
+
+    `x`, (few, n), is standardised and divided by √w. `woodbury` is for their `root_chi`, (few,).
+    """
+    u = prior.precision(root_chi)
     scaled = x / u[:, None]
     nothing = np.zeros((len(x), len(woodbury.gamma)))
     precision = _inverse(np.tril(woodbury.covariance(np.diag(1 / u), scaled, nothing)))[0]
-    score, rest = precision @ (scaled @ woodbury.a), np.tril(precision) - np.diag(u)
+    projection, rest = precision @ (scaled @ woodbury.a), np.tril(precision) - np.diag(u)
 
     def posterior(t: Floats) -> tuple[float, Floats, Floats]:
         covariance, logdet = _inverse(rest + np.diag(prior.precision(t)))
-        mean = covariance @ score
-        return (score @ mean - logdet) / 2 - prior.l1 * t.sum() / 4, mean, covariance
+        mean = covariance @ projection
+        return (projection @ mean - logdet) / 2 - prior.l1 * t.sum() / 4, mean, covariance
 
-    t, (bound, mean, covariance) = spread, posterior(spread)
+    t, (bound, mean, covariance) = root_chi, posterior(root_chi)
     for _ in range(MAX_STEPS):
         # The gradient and minus the Hessian, for relative changes in t.
         second, rate = covariance.diagonal() + mean * mean, prior.l1 / (2 * t)

@@ -1,8 +1,9 @@
-"""How free parameters θ set the multipliers of groups and cells.
+"""How free parameters θ set the multipliers of groups and cells (sections 2.2, 4.2 and 4.4).
 
 A *cell* is a set of features that share their groups in every partition. Each partition gives its
-groups the log multipliers ℓ = Bθ − const, the constant making their size-weighted mean zero, and a
-cell's log multiplier is the sum of its groups' ℓ.
+groups the log multipliers ℓ = Bθ − const, where the constant meets the constraint (10b): their
+size-weighted mean is zero. As in equation (12), a cell's multiplier w is the product of its
+groups'. Below, `logs` is ℓ, of shape (groups,), and `by_cell` is (cells,).
 """
 
 from dataclasses import dataclass, replace
@@ -106,8 +107,8 @@ class Design:
 
     @cached_property
     def _transposes(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
-        reach = self.membership @ self._basis
-        return self.membership.T.tocsr(), self._basis.T.tocsr(), abs(reach).T.tocsr()
+        cells_of = self.membership @ self._basis
+        return self.membership.T.tocsr(), self._basis.T.tocsr(), abs(cells_of).T.tocsr()
 
     def split(self, by_group: Floats) -> list[Floats]:
         return [by_group[self.partition == index] for index in range(len(self.terms))]
@@ -117,66 +118,58 @@ class Design:
         return np.concatenate([np.empty(0), *parts])
 
     def group_logs(self, theta: Floats) -> Floats:
-        """ℓ."""
+        """ℓ, the logarithms of the paper's λ′."""
         logs: Floats = self._basis @ theta
         return logs - self._partition_sums(logs * self.group_sizes) / float(self.sizes.sum())
 
     def cell_multipliers(self, logs: Floats) -> Floats:
-        """w."""
+        """w, (cells,): the products λ′λ″ of equation (12)."""
         return np.asarray(self.fixed * np.exp(self.membership @ logs))
 
     def log_prior(self, logs: Floats) -> float:
+        """Of the shrinkage and of the limit on multipliers. The paper has neither."""
         excess = _excess(logs)
         return -float(STIFFNESS * (excess**3).sum() / 3 + (self.shrinkage * logs) @ logs / 2)
 
     def gradient(self, logs: Floats, by_cell: Floats) -> Floats:
         """The gradient in θ of the bound plus `log_prior`, from the bound's gradient in log w."""
         to_groups, to_theta, _ = self._transposes
-        slope = (
+        by_group = (
             to_groups @ by_cell
             - STIFFNESS * _excess(logs) ** 2 * np.sign(logs)
             - self.shrinkage * logs
         )
-        slope -= self._partition_sums(slope) * self.group_sizes / self.sizes.sum()
-        return np.asarray(to_theta @ slope)
+        by_group -= self._partition_sums(by_group) * self.group_sizes / self.sizes.sum()
+        return np.asarray(to_theta @ by_group)
 
-    def curvature(self, logs: Floats, by_cell: Floats, freedom: Floats, n_samples: int) -> Floats:
-        """Roughly the curvature in each θ, from the degrees of freedom that each cell takes.
+    def curvature(self, logs: Floats, by_cell: Floats, df: Floats, n_samples: int) -> Floats:
+        """Roughly the curvature in each θ, from the degrees of df that each cell takes.
 
         For independent features the Fisher information of a group's log multiplier is
         ½ df² (1/size + 1/n). On wide data that is tiny, and the bound is nearly linear in 1/w,
         so that its curvature in log w is as large as its gradient.
         """
-        _, to_theta, reach = self._transposes
-        fisher = (reach @ freedom) ** 2 * (1 / self.reach + 1 / n_samples) / 2
-        springs = 2 * STIFFNESS * _excess(logs) + self.shrinkage
-        return np.asarray(fisher + reach @ np.abs(by_cell) + np.abs(to_theta @ springs) + 1e-3)
+        _, to_theta, cells_of = self._transposes
+        fisher = (cells_of @ df) ** 2 * (1 / self.coverage + 1 / n_samples) / 2
+        penalties = 2 * STIFFNESS * _excess(logs) + self.shrinkage
+        return np.asarray(fisher + cells_of @ np.abs(by_cell) + np.abs(to_theta @ penalties) + 1e-3)
 
     @cached_property
-    def reach(self) -> Floats:
+    def coverage(self) -> Floats:
         """How many features each θ acts on, and at least one."""
         return np.asarray(np.maximum(self._transposes[2] @ self.sizes, 1))
-
-    def m_step(self, theta: Floats, wd: Floats) -> float:
-        """How far the paper's M step would move θ, to first order.
-
-        That step maximises ½ Σ (size · log w − w d) over the cells, with d = λ2 d_g = Σ u s.
-        """
-        gradient = self.gradient(self.group_logs(theta), (self.sizes - wd) / 2)
-        move = np.maximum(2 * gradient / self.reach, self.lower - theta)
-        return float(np.abs(move).max(initial=0))
 
     @staticmethod
     def at_limit(logs: Floats) -> Flags:
         return _excess(logs) > 0
 
-    def shrunken(self, spreads: Floats) -> "Design":
+    def shrunken(self, sds: Floats) -> "Design":
         """With a prior of these standard deviations on each partition's ℓ.
 
         A curve over many groups has few parameters, and is pulled in only as hard as those.
         """
         shares = [min((term.n_parameters + 1) / term.n_groups, 1) for term in self.terms]
-        return replace(self, shrinkage=(shares / spreads**2)[self.partition])
+        return replace(self, shrinkage=(shares / sds**2)[self.partition])
 
     def canonical(self, logs: Floats) -> Floats:
         """The ℓ nearest to zero that gives every cell the same w.

@@ -1,21 +1,27 @@
-"""The central solve: the top of the bound over all that needs no pass."""
+"""The M step: new multipliers, for given χ. In the paper it is equation (10), or (13).
+
+That step holds μ and Σ fixed, so on wide data it is tiny. `m_step` maximises the lower bound itself
+instead, with μ, Σ and c following along. Both stand still at the same point, and a fit has
+converged only when the paper's own step, `papers_step`, would move no multiplier.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gren_dist.arrays import Floats
-from gren_dist.fitting.samples import Cohort
+from gren_dist.maths.likelihood import Likelihood
 from gren_dist.maths.multipliers.design import Design
-from gren_dist.maths.multipliers.lbfgs import Ascent, Memory, Probe
+from gren_dist.maths.multipliers.lbfgs import LBFGS, Memory, Objective
+from gren_dist.maths.multipliers.prior import Prior
 from gren_dist.maths.sample_space import Evidence, evidence
 
 MAX_EVALUATIONS = 500
 
 
 @dataclass(frozen=True)
-class Peak:
-    """The top of the bound for given spreads. `point` holds θ and then the likelihood's state."""
+class Maximum:
+    """Of the bound, for given χ. `point` holds θ and then the likelihood's state."""
 
     point: Floats
     memory: Memory
@@ -24,23 +30,49 @@ class Peak:
     evidence: Evidence
 
 
-def climb(
-    grams: Floats, design: Design, cohort: Cohort, start: Floats, memory: Memory, tolerance: float
-) -> Peak:
-    """From the cells' packed Gram matrices."""
-    likelihood, cut = cohort.likelihood, len(design.lower)
-    ascent = Ascent(start, np.append(design.lower, np.zeros(len(start) - cut)), memory)
+def m_step(
+    grams: Floats,
+    design: Design,
+    likelihood: Likelihood,
+    xu: Floats,
+    start: Floats,
+    memory: Memory,
+    tolerance: float,
+) -> Maximum:
+    """Solve (9a) to (9c) and (10) together, which needs no pass over the data.
+
+    `grams`, (cells, n (n + 1) / 2), holds each cell's packed X diag(1/u) Xᵀ, and `xu` is (n, k).
+    `start` and `memory` are the `point` and `memory` of an earlier maximum, if there is one.
+    """
+    cut = len(design.lower)
+    ascent = LBFGS(start, np.append(design.lower, np.zeros(len(start) - cut)), memory)
     for _ in range(MAX_EVALUATIONS):
         logs, state = design.group_logs(ascent.trial[:cut]), ascent.trial[cut:]
-        found = evidence(grams, design.cell_multipliers(logs), likelihood.parabola(state), cohort.u)
-        slope, bend = likelihood.slopes(state, found.eta, found.variance)
-        probe = Probe(
+        found = evidence(grams, design.cell_multipliers(logs), likelihood.parabola(state), xu)
+        gradient, curvature = likelihood.state_derivatives(state, found.eta, found.variance)
+        objective = Objective(
             found.value + design.log_prior(logs),
-            np.concatenate([design.gradient(logs, found.slope), slope]),
-            np.concatenate([design.curvature(logs, found.slope, found.freedom, cohort.size), bend]),
+            np.append(design.gradient(logs, found.gradient), gradient),
+            np.append(design.curvature(logs, found.gradient, found.df, len(xu)), curvature),
         )
-        if ascent.tell(probe):
-            value, best = probe.value, found
+        if ascent.tell(objective):
+            value, best = objective.value, found
             if ascent.distance < tolerance:
                 break
-    return Peak(ascent.point, ascent.memory, value, ascent.distance, best)
+    return Maximum(ascent.point, ascent.memory, value, ascent.distance, best)
+
+
+def d_terms(prior: Prior, ws: Floats) -> Floats:
+    """Each feature's term in w·λ2·d_g (section 3.3), from its w·s at the updated χ; both (p,).
+
+    Here d_g = Σ s (1 + √(λ1² / (4 λ2 χ))), as in the authors' code. The printed formula has a
+    stray factor λ2 in its second term.
+    """
+    return prior.l2 * ws + prior.l1 * np.sqrt(ws) / 2
+
+
+def papers_step(design: Design, theta: Floats, wd: Floats) -> float:
+    """How far equation (10) would move θ, to first order. `wd`, (cells,), sums the `d_terms`."""
+    gradient = design.gradient(design.group_logs(theta), (design.sizes - wd) / 2)
+    move = np.maximum(2 * gradient / design.coverage, design.lower - theta)
+    return float(np.abs(move).max(initial=0))

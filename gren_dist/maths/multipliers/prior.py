@@ -1,8 +1,12 @@
-"""The elastic net prior, g · exp(−½ (λ1 |β| + λ2 β²)), and its variational bound.
+"""The elastic net prior of equation (1), g · exp(−½ (λ1 |β| + λ2 β²)), and its variational bound.
 
-The bound replaces |β| by a parabola that touches it at the *spread* t. That makes the prior of a
-feature Gaussian with precision h = w u, where w is its multiplier and u = λ2 + λ1 / (2t). The best
-t is √(w s), with s the posterior's second moment. These forms hold at α = 0 and α = 1 too.
+Given its χ, a feature's prior is Gaussian. By equation (9a) its precision is h = w u, where w is
+its multiplier and
+
+    u = λ2 + λ1 / (2t),      t = √(χ / λ2).
+
+We keep t, called `root_chi`, in the place of χ, since these forms hold at α = 0 and α = 1 too.
+Arrays have an entry for each feature.
 """
 
 from dataclasses import dataclass
@@ -16,6 +20,8 @@ from gren_dist.maths.likelihood import Likelihood
 
 @dataclass(frozen=True)
 class Prior:
+    """The paper's λ1 and λ2."""
+
     l1: float
     l2: float
 
@@ -35,7 +41,7 @@ class Prior:
 
     @property
     def log_normalizer(self) -> float:
-        """log g."""
+        """The log of g in equation (1), which makes the density integrate to one."""
         if self.l2 == 0:
             return float(np.log(self.l1 / 4))
         return float(-np.log(np.sqrt(2 * np.pi / self.l2) * erfcx(self.l1 / np.sqrt(8 * self.l2))))
@@ -56,50 +62,15 @@ class Prior:
         return draws
 
     @property
-    def initial_spread(self) -> float:
+    def initial_root_chi(self) -> float:
         """The best t for a feature that the data say nothing about."""
         return float(1 / (self.l1 / 4 + np.sqrt(self.l1**2 / 16 + self.l2)))
 
     def precision(self, t: Floats) -> Floats:
-        """u."""
+        """u: the diagonal that equation (9a) adds to XᵀΩX, before the multiplier."""
         return self.l2 + self.l1 / (2 * t)
 
-    def weighted_moment(self, ws: Floats) -> Floats:
-        """w·u·s at the best t for w·s: a feature's term in the paper's w·λ2·d_g."""
-        return self.l2 * ws + self.l1 * np.sqrt(ws) / 2
-
-    def midway(self, t: Floats, other: Floats) -> Floats:
-        """The spread whose variance 1/u is the mean of those of t and the other."""
-        mine, theirs = 1 / self.precision(t), 1 / self.precision(other)
-        return (mine + theirs) / (mine / t + theirs / other)
-
     def bound(self, t: Floats) -> float:
-        """What the features add to the evidence lower bound; zero if the prior is Gaussian."""
+        """What the features add to the lower bound (section 3.2); zero if the prior is Gaussian."""
         terms = self.log_normalizer + np.log(2 * np.pi / self.precision(t)) / 2 - self.l1 * t / 4
         return float(terms.sum())
-
-    def slopes(self, t: Floats, ws: Floats) -> tuple[Floats, Floats]:
-        """The bound's gradient in log t, and roughly its curvature, given w·s."""
-        return self.l1 / 4 * (ws / t - t), self.l1 / 4 * (ws / t + t) + (self.l1 == 0)
-
-    def solve_spread(self, a: Floats, b2: Floats) -> Floats:
-        """The best t for each feature, with its own posterior following along.
-
-        At precision w·u a feature has w·s = 1/(u + a) + b2/(u + a)², where a and b2 depend only
-        on the others. With c = λ2 + a and e = λ1/2, t² = w·s becomes
-
-            (c t + e)² − e/t = c + b2,
-
-        whose left side rises in t. Newton's method starts from the root for b2 = 0, a lower limit.
-        """
-        c, e = self.l2 + a, self.l1 / 2
-        lowest = 2 / (e + np.sqrt(e * e + 4 * c))
-        target, t = c + b2, lowest
-        for _ in range(100):
-            line, hyperbola = c * t + e, e / t
-            step = (target + hyperbola - line * line) / (2 * c * line + hyperbola / t)
-            t = np.maximum(t + step, lowest)
-            # Convergence is quadratic, so what remains after this step is rounding.
-            if not (np.abs(step) > 1e-7 * t).any():
-                break
-        return t

@@ -1,4 +1,4 @@
-"""Continuous co-data, which enter through their ranks."""
+"""Continuous co-data, such as the p-values of section 4.2, which enter through their ranks."""
 
 import numpy as np
 

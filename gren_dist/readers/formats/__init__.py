@@ -1,6 +1,8 @@
-"""The file formats. Each is a module with `read_grids`, and `read_columns` if it can hold a table.
+"""The file formats. To add one, write a module like `npy` and list it in `_BY_SUFFIX`.
 
-A module is imported only when a file needs it, as most stand on an optional library.
+A module has `read_grids`, and `read_columns` if the format can hold a table. Orientation, matching
+and writing are shared. It is imported only when a file needs it, as most stand on an optional
+library.
 """
 
 from collections.abc import Iterator

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 
-from gren_dist.errors import InputError
+from gren_dist.errors import InputError, needing
 from gren_dist.runtime.clusters.description import Description, read_description
 from gren_dist.runtime.engines.base import Engine
 from gren_dist.runtime.engines.machine import cores
-from gren_dist.runtime.engines.options import EngineOptions, needing
+from gren_dist.runtime.engines.options import EngineOptions
 from gren_dist.runtime.engines.passthrough import check_options, keywords
 
 

@@ -12,7 +12,7 @@ from gren_dist.runtime.engines.base import Capacity, Engine, Handle
 from gren_dist.runtime.engines.machine import blas, cores, keep_freed_memory, on_threads
 
 T = TypeVar("T")
-_Order = tuple[futures.Future[object], Callable[..., object], tuple[object, ...]]
+_Queued = tuple[futures.Future[object], Callable[..., object], tuple[object, ...]]
 
 
 class LocalEngine(Engine):
@@ -24,7 +24,7 @@ class LocalEngine(Engine):
     def __init__(self, workers: int | None = None) -> None:
         self._workers = workers or cores()
         self._capacity = Capacity(self._workers, psutil.virtual_memory().available // self._workers)
-        self._orders: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
+        self._orders: queue.SimpleQueue[_Queued | None] = queue.SimpleQueue()
         self._limits = blas().limit(limits=1)
         keep_freed_memory()
         for _ in range(self._workers):

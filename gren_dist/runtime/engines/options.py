@@ -1,15 +1,11 @@
-"""Which engine to use, and how to open it."""
+"""Which engine to use. This module imports no heavy library."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
-from gren_dist.errors import InputError, missing_extra, suggestion
-
-if TYPE_CHECKING:
-    from gren_dist.runtime.engines.base import Engine
+from gren_dist.errors import InputError, suggestion
 
 ENGINES = ("local", "dask", "ray")
 SOLVE_PLACES = ("scheduler", "driver")
@@ -33,6 +29,11 @@ class EngineOptions:
     tls_ca_file: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """From options by their names. Any that are not about the engine are left."""
+        return cls(**{f.name: options[f.name] for f in fields(cls) if f.name in options})
 
     def __post_init__(self) -> None:
         if isinstance(self.engine, str) and self.engine not in ENGINES:
@@ -73,43 +74,3 @@ class EngineOptions:
         for file in files:
             if not Path(file).is_file():
                 raise InputError(f"There is no TLS file {file}; check its path.")
-
-
-@contextmanager
-def needing(extra: str) -> Iterator[None]:
-    """Around imports of what an extra installs."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise missing_extra(f"This needs the package {error.name}", extra) from error
-
-
-@contextmanager
-def open_engine(options: EngineOptions) -> Iterator["Engine"]:
-    """Start or join an engine, and stop what was started. Each library loads only if it is used."""
-    from gren_dist.runtime.engines.base import Engine
-
-    if isinstance(options.engine, Engine):
-        yield options.engine
-        return
-    engine: Engine
-    if options.cluster is not None:
-        from gren_dist.runtime.clusters.launch import open_cluster
-
-        with open_cluster(options) as engine:
-            yield engine
-        return
-    if options.engine == "local" or (options.engine is None and not options.address):
-        from gren_dist.runtime.engines.local import LocalEngine
-
-        engine = LocalEngine(options.workers)
-    elif options.engine == "ray":
-        with needing("ray"):
-            from gren_dist.runtime.engines.ray import RayEngine
-        engine = RayEngine(options)
-    else:
-        from gren_dist.runtime.engines.dask import DaskEngine
-
-        engine = DaskEngine(options)
-    with engine:
-        yield engine

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from benchmarks.problems import genotypes, outcome, seeded_problem
 from gren_dist import GrenClassifier, GrenRegressor, cross_validate
 from gren_dist.fitting.elastic_net import working_set
-from gren_dist.fitting.settings import Method
-from gren_dist.maths.elastic_net.stopping import clarity
+from gren_dist.fitting.settings import Settings
+from gren_dist.maths.elastic_net.stopping import past_minimum
 from gren_dist.plots.searches import lambda_search
-from gren_dist.results.naming import choose_models, train
-from gren_dist.training import Execution
+from gren_dist.runtime.execution import Execution
+from gren_dist.training import train
 from tests.studies import toy
 
 
@@ -96,7 +96,7 @@ def test_a_search_resumes_in_its_middle(tmp_path, monkeypatch):
                     raise KeyboardInterrupt
 
         how = Execution(progress=progress, checkpoint=folder)
-        return train(study, Method(full_search=True), choose_models(None), how)
+        return train(study, Settings(full_search=True), how)
 
     whole, needed = run(None), stages.copy()
     stages.clear()
@@ -115,7 +115,7 @@ class TestTheRule:
 
     def stop(self, mean, noise=0.0, n_samples=100):
         slopes = noise * np.resize([1, -1], (10, 1)) * self.steps
-        passed = clarity(self.lambdas, mean + slopes, np.ones(10), n_samples)[1] >= 1
+        passed = past_minimum(self.lambdas, mean + slopes, np.ones(10), n_samples)[1] >= 1
         return passed.argmax() if passed.any() else None
 
     def test_lambda_must_have_fallen_by_a_third(self):

@@ -14,8 +14,7 @@ from gren_dist import (
     Groups,
     Posterior,
 )
-from gren_dist.fitting.multipliers import cell_grams, estimate
-from gren_dist.maths.multipliers.prior import Prior
+from gren_dist.fitting.multipliers import cell_grams, chi_pass, estimate
 from gren_dist.maths.sample_space import Woodbury
 from tests.oracle import paper_fit
 from tests.studies import toy, values
@@ -231,10 +230,10 @@ def near_copies(seed=0):
     return data
 
 
-def test_settling_near_copies_together_saves_most_passes(monkeypatch):
+def test_updating_near_copies_jointly_saves_most_passes(monkeypatch):
     data = near_copies()
     together = fit(data, lam=0.15, tol=1e-6)
-    monkeypatch.setattr(cell_grams, "settle", lambda *arguments: None)
+    monkeypatch.setattr(cell_grams, "update_slow", lambda *arguments: None)
     apart = fit(data, lam=0.15, tol=1e-6)
 
     assert together.n_passes_ < apart.n_passes_ / 2
@@ -352,18 +351,18 @@ def test_fixed_multipliers_take_no_pass():
 
 
 def test_a_step_that_lowers_the_bound_is_shortened(monkeypatch):
-    data, exact, solve = toy(), fit(toy()), Prior.solve_spread
+    data, exact, solve = toy(), fit(toy()), chi_pass.update_chi
     calls = []
 
-    def wild_at_first(self, a, b2):
+    def wild_at_first(prior, a, b2):
         calls.append(1)
-        best, start = solve(self, a, b2), self.initial_spread
+        best, start = solve(prior, a, b2), prior.initial_root_chi
         return start * (best / start) ** 8 if len(calls) == 1 else best
 
-    monkeypatch.setattr(Prior, "solve_spread", wild_at_first)
+    monkeypatch.setattr(chi_pass, "update_chi", wild_at_first)
     halvings = []
     monkeypatch.setattr(
-        Prior, "midway", lambda *a, midway=Prior.midway: halvings.append(1) or midway(*a)
+        cell_grams, "midway", lambda *a, midway=cell_grams.midway: halvings.append(1) or midway(*a)
     )
     fitted = fit(data)
 
@@ -405,6 +404,6 @@ def test_shrinkage_calms_random_groups_and_spares_informative_ones():
         fit(data, partitions, shrink=s, tol=1e-4, max_passes=2000) for s in (5.0, True)
     )
 
-    spread = [np.log(list(each.multipliers_["random"].values())).std() for each in (loose, shrunk)]
-    assert spread[1] < spread[0] / 3
+    sds = [np.log(list(each.multipliers_["random"].values())).std() for each in (loose, shrunk)]
+    assert sds[1] < sds[0] / 3
     assert shrunk.multipliers_["real"][0] < 0.5

@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import outcome, runs
 from gren_dist import compiler
+from gren_dist.families.binomial import Binomial
+from gren_dist.families.gaussian import Gaussian
 from gren_dist.maths.elastic_net import descent, path
 from gren_dist.maths.elastic_net.newton import FINE, Problem, fit_unpenalized, polish
-from gren_dist.maths.likelihood import Binomial, Gaussian
 
 
 def make_problem(seed, kind=Binomial, alpha=0.5, n=50, p=200):
@@ -25,25 +26,14 @@ def make_problem(seed, kind=Binomial, alpha=0.5, n=50, p=200):
     x = runs(rng, n, p, 0.95)
     y = outcome(rng, x, 5, 2.0, kind is Binomial).astype(float)
     likelihood = kind(y, rng.integers(1, 4, n).astype(float))
-    u = np.column_stack([np.ones(n), rng.standard_normal(n)])
-    problem = Problem(x.T.copy(), u, fit_unpenalized(u, likelihood), likelihood, alpha)
+    xu = np.column_stack([np.ones(n), rng.standard_normal(n)])
+    problem = Problem(x.T.copy(), xu, fit_unpenalized(xu, likelihood), likelihood, alpha)
     return problem, path.empty_model(problem).lam * np.geomspace(1, 0.03, 20)
 
 
 @pytest.fixture
 def without_newton(monkeypatch):
     monkeypatch.setattr(path, "polish", lambda *_: pytest.fail("descent gave up"))
-
-
-@pytest.mark.parametrize("kind", [Binomial, Gaussian])
-def test_the_compiled_derivatives_are_the_likelihoods(kind):
-    likelihood = kind(np.array([0, 1, 0.25, 1, 0]), np.array([1, 2, 4, 1, 3.0]))
-    eta, (residual, curvature) = np.array([-800, -3, 0, 2, 800.0]), np.empty((2, 5), np.float32)
-    derivatives = descent.compile_derivatives(kind.derivatives)
-    loss = derivatives(likelihood.outcome, eta, residual, curvature)
-    assert loss == pytest.approx(likelihood.loss(eta).sum(), rel=1e-14)
-    assert residual == pytest.approx(likelihood.residual(eta), rel=1e-6)
-    assert curvature == pytest.approx(likelihood.curvature(eta), rel=1e-6, abs=1e-7)
 
 
 @pytest.mark.usefixtures("without_newton")

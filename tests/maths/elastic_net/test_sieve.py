@@ -11,12 +11,12 @@ from gren_dist.maths.elastic_net.sieve import Sieve, round_block
 from gren_dist.maths.scaling import Scaling
 
 
-def ceiling_and_pull(values, residuals, scaling):
+def ceiling_and_gradient(values, residuals, scaling):
     scaled = scaling(values)
-    pull = np.abs(residuals @ scaled.centered.T).max(axis=0) * scaled.factor
+    gradient = np.abs(residuals @ scaled.centered.T).max(axis=0) * scaled.factor
     other = replace(scaling, rows=np.arange(len(scaling.rows)))
     sieve = Sieve.along([residuals[::-1] * 100, residuals], [other, scaling])
-    return sieve(round_block(values, scaling.center))[1], pull
+    return sieve(round_block(values, scaling.center))[1], gradient
 
 
 def awkward(rng, dtype):
@@ -43,13 +43,13 @@ def awkward(rng, dtype):
     center=st.booleans(),
     scale=st.booleans(),
 )
-def test_no_feature_pulls_harder_than_its_ceiling(seed, dtype, length, center, scale):
+def test_no_gradient_exceeds_its_ceiling(seed, dtype, length, center, scale):
     rng = np.random.default_rng(seed)
     rows = np.sort(rng.choice(30, 20, replace=False))
     scaling = Scaling(rows, rng.integers(1, 40, 20).astype(float), center, scale)
     residuals = np.cumsum(rng.standard_normal((length, 20)), axis=0) * 10.0 ** rng.uniform(-9, 9)
-    ceiling, pull = ceiling_and_pull(awkward(rng, dtype), residuals, scaling)
-    assert (ceiling >= pull).all()
+    ceiling, gradient = ceiling_and_gradient(awkward(rng, dtype), residuals, scaling)
+    assert (ceiling >= gradient).all()
 
 
 @pytest.mark.parametrize("mean", [0, 1e4])
@@ -59,5 +59,7 @@ def test_along_a_straight_path_the_ceiling_is_tight(mean, missing):
     values = mean + rng.standard_normal((300, 50))
     values[rng.random((300, 50)) < missing] = np.nan
     residuals = np.linspace(*rng.standard_normal((2, 45)), 40)
-    ceiling, pull = ceiling_and_pull(values, residuals, Scaling(np.arange(5, 50), np.ones(45)))
-    assert ceiling == pytest.approx(pull, abs=0.01 * pull.max())
+    ceiling, gradient = ceiling_and_gradient(
+        values, residuals, Scaling(np.arange(5, 50), np.ones(45))
+    )
+    assert ceiling == pytest.approx(gradient, abs=0.01 * gradient.max())

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from gren_dist import ElasticNetPrior, InputError
+from gren_dist.maths.multipliers.chi import update_chi
 from gren_dist.maths.multipliers.prior import Prior
 
 PENALTIES = [(0, 4), (3, 0), (2, 5), (50, 0.01), (1, 1e-12)]
@@ -43,10 +44,10 @@ def test_an_improper_prior_is_refused():
 
 
 @given(seed=st.integers(0, 1000), penalties=st.sampled_from(PENALTIES))
-def test_the_spread_solves_its_equation_over_many_magnitudes(seed, penalties):
+def test_the_update_of_chi_solves_its_equation_over_many_magnitudes(seed, penalties):
     prior, rng = Prior(*penalties), np.random.default_rng(seed)
     a = np.append(10 ** rng.uniform(-8, 6, 200), 0)
     b2 = a * 10 ** rng.uniform(-8, 5, 201)
-    t = prior.solve_spread(a, b2)
+    t = update_chi(prior, a, b2)
     total = prior.precision(t) + a
     assert t**2 == pytest.approx(1 / total + b2 / total**2, rel=1e-9)

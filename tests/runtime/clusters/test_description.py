@@ -4,8 +4,9 @@ import pytest
 
 from gren_dist.errors import InputError
 from gren_dist.runtime.clusters.description import read_description
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
 from gren_dist.runtime.engines.passthrough import merge
+from gren_dist.runtime.launch import open_engine
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 SLURM = {"kind": "slurm", "workers": 2, "memory": "4GB", "walltime": "1h"}

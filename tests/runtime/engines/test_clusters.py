@@ -14,13 +14,13 @@ import pytest
 
 from gren_dist import EngineError, GrenClassifier, StoreError, load_result
 from gren_dist.cli.main import run
-from gren_dist.evaluation.sweep import Grid, sweep
-from gren_dist.fitting.fit import Outputs
-from gren_dist.fitting.settings import Method
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.evaluation.sweep import run_sweep
+from gren_dist.fitting.settings import Settings
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.execution import Execution
+from gren_dist.runtime.launch import open_engine
 from gren_dist.runtime.steps import Job
 from gren_dist.study.data import Data
-from gren_dist.training import Execution
 from tests.runtime.engines.clusters import DaskProcesses, RayProcesses, wait_until
 from tests.studies import toy, values
 
@@ -60,17 +60,16 @@ def store(tmp_path_factory):
     return DATA.store(tmp_path_factory.mktemp("data") / "study.zarr", block_size=50)
 
 
-def run_sweep(store, cluster=None, **execution):
+def small_sweep(store, cluster=None, **execution):
     engine = EngineOptions(cluster.engine, address=cluster.address) if cluster else EngineOptions()
-    method, grid = Method(lambda_folds=2, n_lambdas=8), Grid((0.3, 0.9), (4, None), folds=3)
-    return sweep(
-        DATA.study(Data.from_store(store)), method, grid, Outputs(), Execution(engine, **execution)
-    )
+    settings = Settings(lambda_folds=2, n_lambdas=8, sizes=(4, 9))
+    study, how = DATA.study(Data.from_store(store)), Execution(engine, **execution)
+    return run_sweep(study, settings, how, alphas=(0.3, 0.9), folds=3)
 
 
 @pytest.fixture(scope="module")
 def undisturbed(store):
-    return run_sweep(store, shape="tasks")
+    return small_sweep(store, shape="tasks")
 
 
 def assert_same(found, expected):
@@ -80,12 +79,12 @@ def assert_same(found, expected):
 
 
 def test_the_local_engine_gives_one_table_in_both_shapes(store, undisturbed):
-    assert_same(run_sweep(store, shape="together"), undisturbed)
+    assert_same(small_sweep(store, shape="together"), undisturbed)
 
 
 @pytest.mark.parametrize("shape", ["tasks", "together"])
 def test_a_sweep_gives_the_local_table(store, cluster, undisturbed, shape):
-    assert_same(run_sweep(store, cluster, shape=shape), undisturbed)
+    assert_same(small_sweep(store, cluster, shape=shape), undisturbed)
 
 
 @pytest.mark.parametrize("shape", ["tasks", "together"])
@@ -99,7 +98,9 @@ def test_a_worker_killed_and_then_one_added_change_nothing(
             reports.append(stage)
             events.pop(len(reports), lambda: None)()
 
-    assert_same(run_sweep(store, cluster, shape=shape, progress=progress, cache=10**6), undisturbed)
+    assert_same(
+        small_sweep(store, cluster, shape=shape, progress=progress, cache=10**6), undisturbed
+    )
     assert not events
     assert len(submitted) == len(set(submitted))
 
@@ -170,7 +171,7 @@ def test_a_store_that_the_workers_cannot_see_is_named(tmp_path, cluster):
         shutil.rmtree(store.path, ignore_errors=True)
 
     with pytest.raises(StoreError, match="is not visible from"):
-        run_sweep(store, cluster, progress=vanish)
+        small_sweep(store, cluster, progress=vanish)
 
 
 def test_a_large_shared_value_arrives_whole(cluster):
@@ -181,20 +182,15 @@ def test_a_large_shared_value_arrives_whole(cluster):
 
 def test_one_single_threaded_worker_is_enough(store, processes, undisturbed):
     processes.resize(1)
-    assert_same(run_sweep(store, processes), undisturbed)
+    assert_same(small_sweep(store, processes), undisturbed)
 
 
 def test_a_cluster_that_loses_every_worker_says_so(store, processes):
     processes.resize(1)
     engine = EngineOptions(processes.engine, address=processes.address, timeout=1)
+    losing = Execution(engine, lambda *_: processes.resize(0))
     with pytest.raises(EngineError, match="has had no workers for 1 seconds"):
-        sweep(
-            DATA.study(),
-            Method(lam=0.1),
-            Grid((0.5,)),
-            Outputs(),
-            Execution(engine, lambda *_: processes.resize(0)),
-        )
+        run_sweep(DATA.study(), Settings(lam=0.1), losing, alphas=[0.5])
 
 
 def test_a_cluster_that_does_not_answer_says_so(processes):

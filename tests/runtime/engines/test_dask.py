@@ -13,7 +13,8 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 
 from gren_dist import EngineError, GrenClassifier
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.launch import open_engine
 from tests.runtime.engines.clusters import ROOT, DaskProcesses, kept_messages, wait_until
 from tests.studies import toy, values
 

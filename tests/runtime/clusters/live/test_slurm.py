@@ -10,7 +10,8 @@ import yaml
 from distributed import Client, Security
 
 from gren_dist.cli.main import run
-from gren_dist.runtime.engines.options import EngineOptions, open_engine
+from gren_dist.runtime.engines.options import EngineOptions
+from gren_dist.runtime.launch import open_engine
 from tests.runtime.clusters.live.running import GREN_DIST, arguments, assert_same_tables, wait_for
 from tests.runtime.clusters.live.slurm_node import empty_queue, queued, slurm, slurm_node
 from tests.runtime.clusters.manifests import DEPLOY

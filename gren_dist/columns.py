@@ -1,0 +1,66 @@
+"""The columns of a table of samples, as labels or as numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gren_dist.arrays import Floats
+from gren_dist.errors import InputError, listing, suggestion
+from gren_dist.names import as_text
+
+
+def labels(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A column as text, in which the numbers 1 and 1.0 are one label."""
+    text = as_text(column).to_numpy(zero_copy_only=False)
+    return pd.Series(text, index=column.index, name=column.name, dtype=object)
+
+
+def numbers(column: "pd.Series[Any]") -> Floats:
+    values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(
+            f"The column {column.name!r} must hold finite numbers, but has "
+            f"{listing(column[~finite], 3)} for the samples {listing(column.index[~finite], 3)}."
+        )
+    return values
+
+
+@dataclass(frozen=True)
+class Response:
+    """What the user gave as the outcome, in the order of the data.
+
+    A family reads it through these methods, so that a cluster's workers need not load pandas.
+    """
+
+    column: "pd.Series[Any]"
+    family: str = "binomial"
+    trials: "pd.Series[Any] | None" = None
+    positive: str | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.column.name)
+
+    def numbers(self, column: "pd.Series[Any] | None" = None) -> Floats:
+        """Of the response, or of another of its columns."""
+        return numbers(self.column if column is None else column)
+
+    def labels(self) -> "pd.Series[Any]":
+        return labels(self.column)
+
+    def classes(self) -> pd.Index:
+        """The distinct labels, in the order of the values behind them."""
+        found: pd.Index = pd.Index(labels(pd.Series(np.unique(self.column))))
+        return found
+
+    def find_class(self, label: str) -> str:
+        classes = list(self.classes())
+        number = labels(pd.to_numeric(pd.Series([label]), errors="coerce")).iloc[0]
+        for spelling in (label, number):
+            if spelling in classes:
+                return str(spelling)
+        raise InputError(
+            f"The response {self.name!r} has no class {label!r}; {suggestion(label, classes)}"
+        )

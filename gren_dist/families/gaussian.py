@@ -1,0 +1,124 @@
+"""A continuous outcome: linear regression, which the paper does not treat."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from gren_dist.arrays import Floats, Integers, Singles
+from gren_dist.errors import InputError
+from gren_dist.families.outcome import Metric, Outcome, weighted_mean
+from gren_dist.maths.likelihood import Likelihood, Parabola
+
+if TYPE_CHECKING:
+    from gren_dist.columns import Response
+
+
+class Gaussian(Likelihood):
+    """The dispersion is the variance of the noise. The parabola is exact, so there is no state."""
+
+    has_dispersion = True
+
+    @property
+    def strata(self) -> Integers:
+        """Thirds of the response."""
+        return np.searchsorted(np.quantile(self.y, [1 / 3, 2 / 3]), self.y)
+
+    @cached_property
+    def unit(self) -> float:
+        """glmnet scales the response to unit variance, so that α does not depend on its units."""
+        centered = self.y - np.average(self.y, weights=self.weights)
+        return float(np.sqrt(np.average(centered**2, weights=self.weights)))
+
+    def loss(self, eta: Floats) -> Floats:
+        return np.asarray((self.weights * (self.y - eta) ** 2 / 2).sum(axis=-1))
+
+    def residual(self, eta: Floats) -> Floats:
+        return self.weights * (self.y - eta)
+
+    def curvature(self, eta: Floats) -> Floats:
+        return self.weights
+
+    def conjugate(self, residual: Floats) -> float:
+        return float(residual @ (residual / (2 * self.weights) - self.y))
+
+    @staticmethod
+    def derivatives(packed: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
+        loss = 0.0
+        for i in range(len(eta)):
+            error, weight = packed[0, i] - eta[i], packed[1, i]
+            residual[i], curvature[i] = weight * error, weight
+            loss += weight * error * error / 2
+        return loss
+
+    def glmnet_call(self) -> tuple[str, dict[str, Any]]:
+        # A linear fit nearly interpolates at the end of a path, and needs a finer threshold.
+        return "elnet", {"ka": 2, "y": self.y.copy(), "w": self.weights.copy(), "thr": 1e-10}
+
+    @property
+    def variance_cap(self) -> float:
+        """The variance of the response."""
+        return self.unit**2
+
+    def parabola(self, state: Floats) -> Parabola:
+        omega = self.weights / self.dispersion
+        constant = omega @ self.y**2 + self.total_weight * np.log(2 * np.pi * self.dispersion)
+        return Parabola(omega, omega * self.y, -float(constant) / 2)
+
+
+def mse(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    return weighted_mean((y - eta) ** 2, weights)
+
+
+def mae(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    return weighted_mean(np.abs(y - eta), weights)
+
+
+def r_squared(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    centered = y - y.mean()
+    variance = weighted_mean(centered**2, weights) - weighted_mean(centered, weights) ** 2
+    return 1 - mse(y, eta, weights) / variance
+
+
+class GaussianOutcome(Outcome):
+    """The prediction is the expected response."""
+
+    metrics: ClassVar[dict[str, Metric]] = {
+        "r_squared": Metric(r_squared, "R²", higher_is_better=True, chance=0.0),
+        "mse": Metric(mse, "MSE"),
+        "mae": Metric(mae, "MAE"),
+    }
+
+    @classmethod
+    def code(cls, response: "Response", intercept: bool) -> tuple[Self, Likelihood, list[str]]:
+        if response.positive is not None or response.trials is not None:
+            raise InputError("--positive and --trials are for the binomial family; leave them out.")
+        y = response.numbers()
+        shift = float(y.mean()) * intercept
+        return cls(response.name, response.family), Gaussian(y - shift, np.ones(len(y)), shift), []
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        return eta
+
+    def prediction_columns(self, mean: Floats) -> dict[str, Any]:
+        return {"predicted": mean}
+
+    def held_out_columns(
+        self, likelihood: Likelihood, rows: Integers, eta: Floats
+    ) -> dict[str, Any]:
+        shift = likelihood.shift
+        return {"observed": likelihood.y[rows] + shift, "predicted": eta + shift}
+
+    def in_terminal(self, summary: dict[str, Any]) -> str:
+        return "continuous"
+
+    def in_report(self, summary: dict[str, Any], quote: Callable[[object], str]) -> str:
+        return "continuous outcome"
+
+    def raised(self, quote: Callable[[object], str]) -> str:
+        return "the outcome"
+
+
+OUTCOME = GaussianOutcome

@@ -1,0 +1,39 @@
+"""What every kind of result says about its input."""
+
+import platform
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from gren_dist.fitting.settings import Settings
+from gren_dist.study.study import Study
+from gren_dist.version import __version__
+
+
+def describe_study(study: Study, settings: Settings) -> dict[str, Any]:
+    given_folds = {} if study.lambda_folds is None else {"lambda_folds": "given"}
+    return {
+        "n_samples": study.n_samples,
+        "n_features": study.data.n_features,
+        **study.outcome.totals(study.likelihood),
+        "alpha": float(settings.alpha),
+        "outcome": asdict(study.outcome),
+        "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
+        "layers": [asdict(layer) for layer in study.data.layers],
+        "partitions": {
+            p.name: p.kind + ", fixed" * (not p.coded.estimated) for p in study.partitions
+        },
+        "settings": settings.recorded() | given_folds,
+        "data_fingerprint": study.data.fingerprint,
+        "versions": dict(_versions(settings.solver)),
+    }
+
+
+@cache
+def _versions(solver: str) -> dict[str, str | None]:
+    libraries: dict[str, str | None] = {
+        n: version(n) for n in ("numpy", "scipy", "pandas", "numba")
+    }
+    libraries["python-glmnet"] = version("python-glmnet") if solver == "glmnet" else None
+    return {"gren-dist": __version__, "Python": platform.python_version(), **libraries}
