@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -5,6 +6,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gren_dist.runtime.engines.machine import blas
+from gren_dist.store.writer import write_store
+from tests.report.fitted import every_result
+from tests.store.studies import FEATURES, SAMPLES, study
 
 settings.register_profile(
     "seeded",
@@ -42,6 +46,27 @@ def isolated():
             "this needs a loopback-only network namespace: use `make test` on Linux, or set "
             "GREN_DIST_ALLOW_NETWORK=1 to run it without one"
         )
+
+
+@pytest.fixture
+def store(tmp_path):
+    """The small study in three chunks, the last of them partly filled."""
+    layers = {"rna": [(FEATURES, study().to_numpy().T)]}
+    return write_store(tmp_path / "study.zarr", SAMPLES, layers, block_size=4)
+
+
+@pytest.fixture
+def notes(caplog, monkeypatch):
+    """What the readers tell the user."""
+    monkeypatch.setattr(logging.getLogger("gren_dist"), "propagate", True)
+    caplog.set_level(logging.INFO, "gren_dist.readers")
+    return caplog
+
+
+@pytest.fixture(scope="session")
+def results():
+    """Small results of every kind, for plots and reports."""
+    return every_result()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -115,8 +115,8 @@ def _outer_folds(study: Study, folds: Any, count: int, seed: int) -> list[Fold]:
     given = make_folds(study, folds, 1, seed)
     if not 2 <= count <= len(given) or len(given) < 4:
         raise InputError(
-            f"{len(given)} given folds cannot fill {count} outer folds; give at least "
-            "4, and no fewer than the outer folds."
+            f"{len(given)} given folds cannot fill {count} outer folds; give at least 4, and no "
+            "fewer than the outer folds."
         )
     merged = np.empty(study.n_samples, dtype=np.intp)
     for at, fold in enumerate(given):

@@ -181,10 +181,8 @@ class Posterior:
         if isinstance(system, Normal):
             x = scale.apply(read_finite(data, where))
             return system.predict(np.ascontiguousarray(np.hstack([unpenalized, x.T])))
-        means, precision = (
-            self.model.tables["posterior"]["mean"].to_numpy(),
-            self.model.arrays["precision"],
-        )
+        means = self.model.tables["posterior"]["mean"].to_numpy()
+        precision = self.model.arrays["precision"]
         prior, cross = np.zeros(len(unpenalized)), np.zeros((len(unpenalized), len(system.a)))
 
         def features(old: Data) -> Iterator[tuple[Floats, Floats]]:

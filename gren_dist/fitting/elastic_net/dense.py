@@ -101,25 +101,16 @@ def solve_duals(
     training: TrainingSet, active: Active, penalties: Floats, dual: Dual, exact: bool = True
 ) -> list[Dual]:
     """The solutions on these active features, for each row (l1, l2) of `penalties` in turn."""
-    n, unpenalized, duals = (
-        training.size,
-        np.vstack([training.unpenalized, training.held_out_unpenalized]),
-        [],
-    )
+    n, xu, likelihood, duals = training.size, training.unpenalized, training.likelihood, []
+    everyone = np.vstack([xu, training.held_out_unpenalized])
     gram = active.gram[:, :n].copy()
     gram[:n] += np.tril(gram[:n], -1).T
     for l1, l2 in penalties:
         fixed = -l1 / l2 * active.signed_sum
         residual, gamma = fit_kernel_ridge(
-            gram[:n] / l2,
-            fixed[:n],
-            training.unpenalized,
-            training.likelihood,
-            dual.residual,
-            dual.gamma,
-            exact,
+            gram[:n] / l2, fixed[:n], xu, likelihood, dual.residual, dual.gamma, exact
         )
-        eta = linear_predictor(gamma, unpenalized, [(residual / l2, gram.T)]) + fixed
+        eta = linear_predictor(gamma, everyone, [(residual / l2, gram.T)]) + fixed
         dual = Dual(residual, gamma, eta, active.count)
         duals.append(dual)
     return duals

@@ -62,13 +62,13 @@ def search_lambda(
     """Over these falling `lambdas`, or else over the usual grid."""
     if study.lambda_folds is None:
         rng = np.random.default_rng([settings.seed, 0])
-        folds = split.folds(study.likelihood, settings.lambda_folds, rng)
+        splits = split.folds(study.likelihood, settings.lambda_folds, rng)
     else:
-        folds = split.by_label(study.lambda_folds)
-    whole, training_sets, tests = study.training_set(split, settings), [], []
-    for fold in folds:
+        splits = split.by_label(study.lambda_folds)
+    whole, folds, tests = study.training_set(split, settings), [], []
+    for fold in splits:
         rows, test = study.likelihood.held_out(fold.held_out, split.repeats)
-        training_sets.append(study.training_set(Split(fold.repeats, rows), settings))
+        folds.append(study.training_set(Split(fold.repeats, rows), settings))
         tests.append(test)
     n, p, plain = whole.size, study.n_features, Multipliers.ones(study.n_features)
 
@@ -83,21 +83,17 @@ def search_lambda(
 
     if ridge:
         # One pass serves every λ, so stopping would save next to nothing.
-        yield from _search_densely(training_sets, p, settings, curves, len(lambdas))
+        yield from _search_densely(folds, p, settings, curves, len(lambdas))
     else:
         stretch = ceil(len(lambdas) / STRETCHES)
-        yield from _search_working_set(training_sets, held, settings, curves, stretch)
-        yield from _search_densely(training_sets, p, settings, curves, stretch)
+        yield from _search_working_set(folds, held, settings, curves, stretch)
+        yield from _search_densely(folds, p, settings, curves, stretch)
     yield from reached(LABEL, 1)
     return curves.search()
 
 
 def _search_working_set(
-    training_sets: Sequence[TrainingSet],
-    held: WorkingSet,
-    settings: Settings,
-    curves: Curves,
-    stretch: int,
+    folds: Sequence[TrainingSet], held: WorkingSet, settings: Settings, curves: Curves, stretch: int
 ) -> Steps[None]:
     """Until the search is finished, or the models outgrow the working set.
 
@@ -111,20 +107,15 @@ def _search_working_set(
             tuple(curves.lambdas[places]), exact=False, coefficients=False, tolerance=tolerance
         )
         starts = [path.take(places[places < len(path.lambdas)]) for path in paths]
-        rows = [
-            (training, request, start) for training, start in zip_longest(training_sets, starts)
-        ]
-        common = (held.members, held.member_multipliers, held.complete, settings)
-        return (yield from tasks(solve_working_set, common, rows))
+        rows = [(fold, request, start) for fold, start in zip_longest(folds, starts)]
+        return (yield from tasks(solve_working_set, (*held.contents, settings), rows))
 
     end = stretch
     while not curves.finished:
         # The last two confirmed solutions show the solver the path's direction.
         before, first = curves.confirmed, max(curves.confirmed - 2, 0)
-        solved, fresh = (
-            (yield from solve(np.arange(first, end), ROUGH)),
-            slice(before - first, None),
-        )
+        solved = yield from solve(np.arange(first, end), ROUGH)
+        fresh = slice(before - first, None)
         curves.enter(np.arange(before, end), [each.models.held_out[fresh] for each in solved])
         paths = [
             path.then(each.start) if path else each.start
@@ -133,7 +124,7 @@ def _search_working_set(
         if held.complete:
             curves.confirm(end - before)
         else:
-            screen = held.screen(training_sets, [each.residuals[fresh] for each in solved], NEAR)
+            screen = held.screen(folds, [each.residuals[fresh] for each in solved], NEAR)
             label = f"{LABEL}, values {before + 1} to {end} of {len(curves.lambdas)}"
             found = yield from run_screen(label, screen, held.multipliers.cells)
             curves.confirm(screen.first_violation(found, ROUGH_MARGIN))
@@ -148,23 +139,17 @@ def _search_working_set(
         end = min(end + stretch, curves.confirmed + 2 * stretch, curves.horizon(end))
         end = max(end, curves.confirmed + 1)
 
-    refined = np.empty(0, np.intp)
-    while settings.solver == "descent" and len(
-        places := np.setdiff1d(curves.contenders(), refined)
-    ):
+    refined, refinable = np.empty(0, np.intp), settings.solver == "descent"
+    while refinable and len(places := np.setdiff1d(curves.contenders(), refined)):
         curves.enter(places, [each.models.held_out for each in (yield from solve(places, FINE))])
         refined = np.append(refined, places)
 
 
 def _search_densely(
-    training_sets: Sequence[TrainingSet],
-    n_features: int,
-    settings: Settings,
-    curves: Curves,
-    stretch: int,
+    folds: Sequence[TrainingSet], n_features: int, settings: Settings, curves: Curves, stretch: int
 ) -> Steps[None]:
     """Through each fold's Gram matrix, which serves models with too many features to hold."""
-    footprint = net_footprint(training_sets[0].size, n_features, 0)
+    footprint = net_footprint(folds[0].size, n_features, 0)
     while not curves.finished:
         lambdas = curves.lambdas[curves.confirmed : curves.confirmed + stretch]
         jobs = [
@@ -174,11 +159,10 @@ def _search_densely(
                 (training, n_features, settings.alpha, lambdas),
                 footprint,
             )
-            for number, training in enumerate(training_sets)
+            for number, training in enumerate(folds)
         ]
-        curves.enter(
-            curves.confirmed + np.arange(len(lambdas)), (yield from fork(DENSE_LABEL, jobs))
-        )
+        predictions = yield from fork(DENSE_LABEL, jobs)
+        curves.enter(curves.confirmed + np.arange(len(lambdas)), predictions)
         curves.confirm(len(lambdas))
 
 

@@ -49,10 +49,8 @@ class Start:
         beta[:cut, np.searchsorted(features, early.features)] = early.beta
         beta[cut:, np.searchsorted(features, later.features)] = later.beta
         used = beta.any(axis=0)
-        lambdas, gamma = (
-            np.append(early.lambdas, later.lambdas),
-            np.vstack([early.gamma, later.gamma]),
-        )
+        lambdas = np.append(early.lambdas, later.lambdas)
+        gamma = np.vstack([early.gamma, later.gamma])
         return Start(lambdas, gamma, features[used], beta[:, used])
 
     def on(self, members: Shortlist) -> list[Solution]:
@@ -96,16 +94,7 @@ def elastic_net(
     rough = len(request.lambdas) > 1 and not held.complete
     plan, start = PathRequest(request.lambdas, exact=False) if rough else request, None
     for number in count(1):
-        arguments = (
-            held.members,
-            held.member_multipliers,
-            held.complete,
-            settings,
-            training,
-            plan,
-            start,
-        )
-        solved = yield from task(solve_working_set, *arguments)
+        solved = yield from task(solve_working_set, *held.contents, settings, training, plan, start)
         if held.complete:
             break
         screen = held.screen([training], [solved.residuals], NEAR)
@@ -131,7 +120,7 @@ def solve_working_set(
     start: Start | None,
 ) -> Solved:
     """The models that are asked for, as if there were no other features than the members."""
-    root, likelihood = np.sqrt(multipliers), training.likelihood
+    root, likelihood, xu = np.sqrt(multipliers), training.likelihood, training.unpenalized
     precise = request.exact or settings.solver == "glmnet"
     scale, x = training.scaling.columns(members.values, root, np.float64 if precise else np.float32)
     if settings.alpha == 1 and len(x):
@@ -139,13 +128,7 @@ def solve_working_set(
     # Features that are not centred can be nearly parallel, and descent then gains little a sweep.
     tolerance = request.tolerance if training.scaling.center else FINEST
     problem = Problem(
-        x,
-        training.unpenalized,
-        training.null_gamma,
-        likelihood,
-        settings.alpha,
-        settings.solver,
-        tolerance,
+        x, xu, training.null_gamma, likelihood, settings.alpha, settings.solver, tolerance
     )
     solutions: list[Solution] = []
     others: list[Solution] = []
@@ -163,9 +146,7 @@ def solve_working_set(
     needed = np.count_nonzero(beta, axis=0) > 0
     start = Start(lambdas, gamma, members.features[needed], beta[:, needed])
     if request.exact or not complete:
-        eta = linear_predictor(
-            gamma, training.unpenalized, [(start.beta.astype(x.dtype), x[needed])]
-        )
+        eta = linear_predictor(gamma, xu, [(start.beta.astype(x.dtype), x[needed])])
     residuals, scores = np.empty((0, training.size)), np.empty(0)
     if not complete:
         falling = np.argsort(-lambdas, kind="stable")

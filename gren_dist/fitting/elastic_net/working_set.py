@@ -52,17 +52,16 @@ class WorkingSet:
         return cls(multipliers, members, batch, max(limit, 4 * batch), complete)
 
     @property
-    def member_multipliers(self) -> Floats:
-        return self.multipliers.by_cell[self.multipliers.cells[self.members.features]]
+    def contents(self) -> tuple[Shortlist, Floats, bool]:
+        """What a solve is sent: the members, their multipliers, and whether those are all."""
+        cells = self.multipliers.cells[self.members.features]
+        return self.members, self.multipliers.by_cell[cells], self.complete
 
     def screen(
-        self, training_sets: Sequence[TrainingSet], residuals: Sequence[Floats], near: float
+        self, folds: Sequence[TrainingSet], residuals: Sequence[Floats], near: float
     ) -> Screen:
         """For the features outside that score above `near` on these paths of residuals."""
-        scalings, known = (
-            [training.scaling for training in training_sets],
-            np.sort(self.members.features),
-        )
+        scalings, known = [fold.scaling for fold in folds], np.sort(self.members.features)
         return Screen.along(residuals, scalings, self.multipliers.by_cell, known, near, self.batch)
 
     def admit(self, found: Shortlist, needed: Flags) -> bool:
@@ -81,10 +80,7 @@ def strongest(
     label: str, training: TrainingSet, multipliers: Multipliers, count: int
 ) -> Steps[Shortlist]:
     """By their gradient in the model without features; a score is |xᵀr| / (N √w)."""
-    path, nothing = (
-        training.null_residual[None] / training.likelihood.total_weight,
-        np.empty(0, np.intp),
-    )
+    path, nothing = training.null_residual[None] / training.likelihood.total_weight, np.arange(0)
     screen = Screen.along([path], [training.scaling], multipliers.by_cell, nothing, -1.0, count)
     return (yield from run_screen(label, screen, multipliers.cells))
 

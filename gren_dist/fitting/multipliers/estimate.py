@@ -100,13 +100,11 @@ def estimate_multipliers(
     training: TrainingSet, grouping: Grouping, settings: Settings, lam: float, room: int = 0
 ) -> Steps[tuple[Estimate, FixedPoint]]:
     # Asked as a request, so that a fit that is resumed with other memory keeps its route.
-    route = yield from solve(
-        choose_route, training.size, len(grouping.cells), grouping.n_cells, room
-    )
-    n_grams = grouping.n_cells if route == "cell_grams" else 0
-    kernel = Grams(training.scaling, grouping.n_cells, n_grams)
+    cells, n_cells = grouping.cells, grouping.n_cells
+    route = yield from solve(choose_route, training.size, len(cells), n_cells, room)
+    kernel = Grams(training.scaling, n_cells, n_cells if route == "cell_grams" else 0)
     yield from reached(STAGE, 0)
-    totals = yield from scan(f"{STAGE}, pass 1", kernel, grouping.cells)
+    totals = yield from scan(f"{STAGE}, pass 1", kernel, cells)
     if not totals.sizes.any():
         raise InputError("Every feature is constant in the training samples; check the data.")
     iterate: Iteration
@@ -124,14 +122,11 @@ def estimate_multipliers(
     prior = prior.capped(cap) if settings.cap_prior else prior
     design = Design(grouping.terms, totals.sizes, grouping.fixed.by_cell)
     variance = totals.variance.sum() * prior.initial_root_chi**2
-    problem = VariationalProblem(
-        training, grouping.cells, design, prior, settings, grouping.start, variance
-    )
+    problem = VariationalProblem(training, cells, design, prior, settings, grouping.start, variance)
 
     if settings.start_from_ridge and prior.l1 > 0:
-        ridge = yield from iterate(
-            replace(problem, prior=Prior(0.0, prior.initial_root_chi**-2)), passes
-        )
+        gaussian = Prior(0.0, prior.initial_root_chi**-2)
+        ridge = yield from iterate(replace(problem, prior=gaussian), passes)
         problem, passes = replace(problem, start=ridge.trace[-1].log_multipliers), ridge.passes
     shrinkage = np.full(len(design.terms), np.inf)
     if settings.shrink and design.terms:
@@ -144,16 +139,16 @@ def estimate_multipliers(
         replace(step, log_multipliers=design.canonical(step.log_multipliers)) for step in end.trace
     )
     estimate = Estimate(
-        trace[-1].log_multipliers,
-        design.cell_multipliers(trace[-1].log_multipliers),
-        design.group_sizes,
-        int(design.sizes.sum()),
-        design.ambiguous,
-        float(excess_variance),
-        shrinkage,
-        trace,
-        end.passes,
-        end.converged,
+        log_multipliers=trace[-1].log_multipliers,
+        by_cell=design.cell_multipliers(trace[-1].log_multipliers),
+        sizes=design.group_sizes,
+        n_varying=int(design.sizes.sum()),
+        ambiguous=design.ambiguous,
+        excess_variance=float(excess_variance),
+        shrinkage=shrinkage,
+        trace=trace,
+        passes=end.passes,
+        converged=end.converged,
     )
     return estimate, end
 
@@ -162,20 +157,14 @@ def _prepare_shrinkage(
     problem: VariationalProblem, iterate: Iteration, passes: int
 ) -> Steps[tuple[Floats, Floats, int]]:
     """The priors' standard deviations and a start, from rough fits in which every group is free."""
-    free = replace(
-        problem.design, terms=tuple(Term(term.membership) for term in problem.design.terms)
-    )
-    rough, given = (
-        replace(problem, settings=replace(problem.settings, tol=1e-2)),
-        problem.settings.shrink,
-    )
+    design, given, n = problem.design, problem.settings.shrink, problem.training.size
+    free = replace(design, terms=tuple(Term(term.membership) for term in design.terms))
+    rough = replace(problem, settings=replace(problem.settings, tol=1e-2))
     sds = np.full(len(free.terms), float(given))
     for _ in range(SHRINKAGE_ROUNDS):
         design, before = free.shrunken(sds), sds
         end = yield from iterate(replace(rough, design=design), passes)
-        profiles = group_profiles(
-            design, end.trace[-1].log_multipliers, end.df, problem.training.size
-        )
+        profiles = group_profiles(design, end.trace[-1].log_multipliers, end.df, n)
         if given is True:
             sds = likeliest_sds(design, profiles)
         rough = replace(rough, start=highest_peaks(free.shrunken(sds), profiles))
@@ -188,10 +177,8 @@ def _prepare_shrinkage(
 def feature_posteriors(training: TrainingSet, end: FixedPoint) -> Steps[FeaturePosteriors]:
     scale, system = (yield from feature_scale(training)), end.posterior
     if isinstance(system, Normal):
-        mean, variance = (
-            system.mean[training.unpenalized.shape[1] :],
-            system.variance[training.unpenalized.shape[1] :],
-        )
+        skip = training.unpenalized.shape[1]
+        mean, variance = system.mean[skip:], system.variance[skip:]
     else:
         kernel = FeaturePosterior(training.scaling, system)
         mean, variance = np.hstack((yield from scan("Posterior", kernel, end.precision)))

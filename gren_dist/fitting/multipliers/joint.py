@@ -35,12 +35,7 @@ def joint(
     problem: VariationalProblem,
     passes: int,
 ) -> Steps[FixedPoint]:
-    training, design, prior, settings = (
-        problem.training,
-        problem.design,
-        problem.prior,
-        problem.settings,
-    )
+    design, prior, settings = problem.design, problem.prior, problem.settings
     cells, n_cells, space = problem.cells, len(design.sizes), make_space(problem)
     cuts = [len(design.lower), len(design.lower) + len(space.start)]
     log_root_chi = np.full(len(cells), np.log(prior.initial_root_chi))
@@ -69,16 +64,11 @@ def joint(
         by_cell = sum_by_cell(cells, (1 - h * second) / 2, n_cells)
         df = sum_by_cell(cells, 1 - h * found.variance, n_cells)
         chi_gradient, chi_curvature = chi_derivatives(prior, root_chi, w * second)
+        curvature = design.curvature(logs, by_cell, df, problem.training.size)
         objective = Objective(
             found.value + design.log_prior(logs) + prior.bound(root_chi),
             np.concatenate([design.gradient(logs, by_cell), found.state_gradient, chi_gradient]),
-            np.concatenate(
-                [
-                    design.curvature(logs, by_cell, df, training.size),
-                    found.state_curvature,
-                    chi_curvature,
-                ]
-            ),
+            np.concatenate([curvature, found.state_curvature, chi_curvature]),
         )
         if ascent.tell(objective):
             trace.append(Pass(passes, objective.value, logs))

@@ -1,4 +1,4 @@
-"""μ and Σ of equations (9a) and (9b) for given precisions, in two passes, by either system."""
+"""μ and Σ of equations (9a) and (9b) for given precisions h, in two passes, by either system."""
 
 from dataclasses import dataclass
 
@@ -66,29 +66,19 @@ class SampleSpace:
 
     def __init__(self, problem: VariationalProblem) -> None:
         self.start: Floats = np.empty(0)
-        self._cohort, self._state = problem.training, problem.initial_state()
+        self._training, self._state = problem.training, problem.initial_state()
         self._memory: Memory = ()
 
-    def moments(
-        self, label: str, precision: Floats, state: Floats, tolerance: float
-    ) -> Steps[Moments]:
-        training, one_cell = self._cohort, Design((), np.ones(1), np.ones(1))
+    def moments(self, label: str, h: Floats, state: Floats, tolerance: float) -> Steps[Moments]:
+        training, one_cell = self._training, Design((), np.ones(1), np.ones(1))
         totals = yield from scan(
-            label, Grams(training.scaling, 1, 1), np.zeros(len(precision), np.uint8), precision
+            label, Grams(training.scaling, 1, 1), np.zeros(len(h), np.uint8), h
         )
-        best = yield from solve(
-            m_step,
-            totals.grams,
-            one_cell,
-            training.likelihood,
-            training.unpenalized,
-            self._state,
-            self._memory,
-            tolerance,
-        )
+        fixed = (one_cell, training.likelihood, training.unpenalized)
+        best = yield from solve(m_step, totals.grams, *fixed, self._state, self._memory, tolerance)
         self._state, self._memory, woodbury = best.point, best.memory, best.evidence.woodbury
         kernel = FeaturePosterior(training.scaling, woodbury)
-        mean, variance = np.hstack((yield from scan(label, kernel, precision)))
+        mean, variance = np.hstack((yield from scan(label, kernel, h)))
         return Moments(best.value, mean, variance, state, state, woodbury)
 
 
@@ -137,16 +127,12 @@ class FeatureSpace:
     def __init__(self, problem: VariationalProblem, scale: Scale) -> None:
         self.start, self._rows = problem.initial_state(), _Rows(problem.training, scale)
 
-    def moments(
-        self, label: str, precision: Floats, state: Floats, tolerance: float
-    ) -> Steps[Moments]:
+    def moments(self, label: str, h: Floats, state: Floats, tolerance: float) -> Steps[Moments]:
         rows, likelihood = self._rows, self._rows.training.likelihood
         parabola, skip = likelihood.parabola(state), rows.training.unpenalized.shape[1]
         gram, projection = yield from scan_samples(label, NormalEquations(rows, parabola))
-        normal = yield from solve(Normal.solve, gram, projection, precision)
+        normal = yield from solve(Normal.solve, gram, projection, h)
         eta = np.hstack((yield from scan_samples(label, SamplePosterior(rows, normal))))
-        gradient, curvature = likelihood.state_derivatives(state, *eta)
+        derivatives = likelihood.state_derivatives(state, *eta)
         value = normal.value + parabola.constant
-        return Moments(
-            value, normal.mean[skip:], normal.variance[skip:], gradient, curvature, normal
-        )
+        return Moments(value, normal.mean[skip:], normal.variance[skip:], *derivatives, normal)

@@ -50,7 +50,7 @@ class Pass:
 class FixedPoint:
     """Where the iteration ended: each feature's prior precision, and the Gaussian posterior.
 
-    `df` holds the degrees of df that each cell takes.
+    `df` holds the degrees of freedom that each cell takes.
     """
 
     trace: tuple[Pass, ...]

@@ -8,7 +8,7 @@ The solver sees the outcome only through a likelihood's `derivatives`, which is 
 once. So weights, offsets and risk sets are that function's business. The penalty is in `_sweep`,
 `_penalty` and the test for entering.
 
-Predictors are numbered with the unpenalised ones first, and all are stored as rows.
+Columns are numbered with the unpenalised ones first, and all are stored as rows.
 """
 
 from collections.abc import Callable
@@ -158,11 +158,8 @@ def _approximate(
             gradient += column[i] * residual[i]
             hessian += weighted[i] * weighted[i]
         penalized = moving[a] >= len(columns.unpenalized)
-        quadratic.origin[a], quadratic.gradient[a], quadratic.hessian[a] = (
-            beta[moving[a]],
-            gradient,
-            hessian,
-        )
+        quadratic.origin[a] = beta[moving[a]]
+        quadratic.gradient[a], quadratic.hessian[a] = gradient, hessian
         quadratic.l1[a], quadratic.l2[a] = l1 * penalized, l2 * penalized
     return quadratic
 
@@ -240,9 +237,8 @@ def _extrapolate(quadratic: Quadratic, points: Floats, changes: Singles) -> None
         if point[j] != 0 and point[j] * points[DEPTH, j] <= 0 and quadratic.l1[j] > 0:
             _move(change, -point[j], quadratic.weighted[j])
             point[j] = 0.0
-    if not _objective(quadratic, point, change) < _objective(
-        quadratic, points[DEPTH], changes[DEPTH]
-    ):
+    last = _objective(quadratic, points[DEPTH], changes[DEPTH])
+    if not _objective(quadratic, point, change) < last:
         _copy(points[DEPTH], changes[DEPTH], point, change)
 
 

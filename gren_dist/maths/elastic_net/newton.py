@@ -105,10 +105,7 @@ def polish(problem: Problem, solution: Solution) -> Solution:
         gradient, gamma_gradient = problem.x @ residual, residual @ problem.xu
         signs = np.sign(np.where(beta != 0, beta, gradient * (np.abs(gradient) > l1 + tolerance)))
         beta_gradient = (gradient - l1 * signs - l2 * beta) * (signs != 0)
-        if (
-            max(np.abs(beta_gradient).max(initial=0), np.abs(gamma_gradient).max(initial=0))
-            <= tolerance
-        ):
+        if np.abs(np.append(beta_gradient, gamma_gradient)).max(initial=0) <= tolerance:
             # At the very λ where a feature enters, rounding may or may not let it in.
             trace = np.abs(beta) * magnitudes <= TOLERANCE * likelihood.unit
             return Solution(solution.lam, solution.gamma, np.where(trace, 0.0, beta))

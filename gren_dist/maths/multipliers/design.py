@@ -143,7 +143,7 @@ class Design:
         return np.asarray(to_theta @ by_group)
 
     def curvature(self, logs: Floats, by_cell: Floats, df: Floats, n_samples: int) -> Floats:
-        """Roughly the curvature in each θ, from the degrees of df that each cell takes.
+        """Roughly the curvature in each θ, from the degrees of freedom that each cell takes.
 
         For independent features the Fisher information of a group's log multiplier is
         ½ df² (1/size + 1/n). On wide data that is tiny, and the bound is nearly linear in 1/w,

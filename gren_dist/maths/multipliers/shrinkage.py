@@ -40,11 +40,11 @@ def group_profiles(design: Design, logs: Floats, df: Floats, n_samples: int) -> 
     """The bound as one group's log multiplier runs over the grid, up to a constant.
 
     A parabola will not do: on wide data the bound is nearly flat at 0 and may peak far from it.
-    A group acts like D directions with a ratio φ ∝ 1/w of signal to noise, which gives
+    A group acts like D directions with a ratio ρ ∝ 1/w of signal to noise, which gives
 
-        −½ D (log(1 + φ) + R / (1 + φ)).
+        −½ D (log(1 + ρ) + R / (1 + ρ)).
 
-    Its degrees of df and its Fisher information give φ and D. R follows from the gradient at
+    Its degrees of freedom and its Fisher information give ρ and D. R follows from the gradient at
     `logs`, which the design's shrinkage balances.
     """
     membership = design.membership
@@ -53,5 +53,7 @@ def group_profiles(design: Design, logs: Floats, df: Floats, n_samples: int) -> 
     share = np.clip(within / taken + taken / n_samples, 1e-12, 0.99)
     directions = taken / share
     fit = np.maximum(1 - 2 * design.shrinkage * logs / taken, 0) / (1 - share)
-    phi = (share / (1 - share))[:, None] * np.exp(logs[:, None] - GRID)
-    return np.asarray(-directions[:, None] / 2 * (np.log1p(phi) - fit[:, None] * phi / (1 + phi)))
+    ratio = (share / (1 - share))[:, None] * np.exp(logs[:, None] - GRID)
+    return np.asarray(
+        -directions[:, None] / 2 * (np.log1p(ratio) - fit[:, None] * ratio / (1 + ratio))
+    )

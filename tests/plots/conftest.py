@@ -1,3 +1,0 @@
-from tests.report.conftest import results
-
-__all__ = ["results"]
