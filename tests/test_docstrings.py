@@ -44,6 +44,7 @@ def test_a_docstring_lists_the_parameters_and_the_result(name):
         assert ("Returns\n-------" in text) == (signature.return_annotation is not None)
 
 
+@pytest.mark.filterwarnings("error::gren_dist.GrenWarning")
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_an_example_gives_what_it_shows(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)

@@ -111,7 +111,7 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
     >>> X = np.random.default_rng(0).standard_normal((100, 200))
     >>> y = X[:, :10].sum(axis=1) > 0
     >>> groups = ["signal"] * 10 + ["noise"] * 190
-    >>> gren = GrenClassifier({"group": groups}, n_select=5).fit(X, y)
+    >>> gren = GrenClassifier({"group": groups}, lam=0.1, n_select=5).fit(X, y)
     >>> min(gren.multipliers_["group"], key=gren.multipliers_["group"].get)
     'signal'
     >>> len(gren.model_.selected), gren.predict_proba(X).shape

@@ -16,7 +16,7 @@ from gren_dist.runtime.steps import Footprint
 from gren_dist.store.matrix import Matrix
 
 #: What a process takes with its libraries loaded.
-BASE_BYTES = 300_000_000
+BASE_BYTES = 350_000_000
 #: On a cluster, Gram matrices pass through a scheduler whose memory is not known.
 CLUSTER_GRAM_BYTES = 2**30
 
