@@ -9,7 +9,7 @@ demo: .venv/.installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/.installed-dev
-	$(ISOLATED) $(BIN)/python -m pytest $(ARGS)
+	$(ISOLATED) $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 # As root, on Debian or Ubuntu. It installs SLURM, and runs its own daemons in a private network.
 test-cluster: .venv/.installed-dev

@@ -11,6 +11,8 @@ from gren_dist import GrenWarning
 
 USUAL = [rivals.real_studies, rivals.wide, rivals.tall, rivals.compiling]
 WITH_FULL = [
+    rivals.tuning,
+    growth.tuned_memory,
     threads.two_threads,
     stopping.stopping,
     passes.one_pass,

@@ -1,11 +1,7 @@
-"""What the options beyond the paper do to prediction, and whether `permute` keeps its level.
-
-Usage: python -m benchmarks.accuracy [wide] [sets] [level] [studies] [--data FOLDER]
-"""
+"""What the options beyond the paper do to prediction, and whether the tests keep their level."""
 
 import argparse
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +10,8 @@ import pandas as pd
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
+from benchmarks import tuned, verdicts
+from benchmarks.measuring import STUDIES
 from gren_dist import Bins, GeneSets, GrenClassifier, GrenWarning, Smooth, cross_validate, permute
 
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -24,7 +22,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-class Draw:
+class Independent:
     """200 training and 2,000 test samples of independent features with these effects."""
 
     def __init__(self, effects: np.ndarray, rng: np.random.Generator) -> None:
@@ -41,30 +39,7 @@ class Draw:
         return roc_auc_score(self._test[1], gren.decision_function(self._test[0])), gren
 
 
-def wide(_: Path) -> pd.DataFrame:
-    """Test AUC at 40 features of 20,000, in groups of 1%, 9% and 90%, over 12 draws."""
-    groups, rows = np.repeat([0, 1, 2], [200, 1800, 18000]), []
-    # How many effects each group has, and of what size.
-    scenarios = {
-        "informative": [(16, 1), (3, 1), (1, 1)],
-        "strong outside": [(14, 1), (2, 2), (2, 2)],
-    }
-    for seed in range(12):
-        for name, layout in scenarios.items():
-            rng, effects = np.random.default_rng(seed), np.zeros(len(groups))
-            for group, (count, size) in enumerate(layout):
-                effects[np.flatnonzero(groups == group)[:count]] = size * rng.choice([-1, 1], count)
-            draw, labels = Draw(effects, rng), {name: groups}
-            if name == "informative":
-                labels["shuffled"] = rng.permutation(groups)
-            plain = draw.auc(None)[0]
-            for scenario, codata in labels.items():
-                scores = {option: draw.auc(codata, **OPTIONS[option])[0] for option in OPTIONS}
-                rows.append({"scenario": scenario, "elastic net": plain} | scores)
-    return pd.DataFrame(rows).groupby("scenario", sort=False).mean()
-
-
-def sets(_: Path) -> pd.DataFrame:
+def sets() -> pd.DataFrame:
     """200 random sets of 25 among 3,000 features. Five hold 8 effects each. Ten draws."""
     rows = []
     for seed in range(10):
@@ -73,7 +48,7 @@ def sets(_: Path) -> pd.DataFrame:
         for chosen in members[:5]:
             effects[chosen[:8]] = rng.choice([-1, 1], 8)
         codata = GeneSets({str(at): [f"f{j}" for j in chosen] for at, chosen in enumerate(members)})
-        draw = Draw(effects, rng)
+        draw = Independent(effects, rng)
         rows.append({"options": "elastic net", "auc": draw.auc(None)[0]})
         for option, settings in OPTIONS.items():
             auc, gren = draw.auc(codata, **settings)
@@ -91,9 +66,9 @@ def sets(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).groupby("options", sort=False).mean()
 
 
-def level(folder: Path) -> pd.DataFrame:
+def level() -> pd.DataFrame:
     """How often `permute`, with 19 shuffles, rejects 200 random partitions of cervical."""
-    x, samples, features = _read(folder / "cervical", "mirna.csv.gz")
+    x, samples, features = _read(STUDIES / "cervical", "mirna.csv.gz")
     rng, p_values = np.random.default_rng(0), []
     for seed in range(200):
         labels = {"by": rng.permutation(features["conservation"])}
@@ -105,21 +80,21 @@ def level(folder: Path) -> pd.DataFrame:
     )
 
 
-def studies(folder: Path) -> pd.DataFrame:
+def studies() -> pd.DataFrame:
     """AUC in 5 folds, repeated 3 times, averaged over models of 10, 20 and 40 features."""
     cases = {}
     for name, column in (("colon", "expression"), ("cervical", "conservation")):
-        x, samples, features = _read(folder / name, "mirna.csv.gz")
+        x, samples, features = _read(STUDIES / name, "mirna.csv.gz")
         data = (x, samples["response"], samples.drop(columns="response"))
         cases[f"{name}, {column}"] = (data, features[column])
-    x, samples, features = _read(folder / "verlaat", "methylation.csv.gz")
+    x, samples, features = _read(STUDIES / "verlaat", "methylation.csv.gz")
     data = (x.T, samples["response"], None)
     cases["verlaat, region"] = (data, features["region"])
     cases["verlaat, 5 bins of pvalue"] = (data, Bins(features["pvalue"], 5))
     cases["verlaat, the same monotone"] = (data, Bins(features["pvalue"], 5, "increasing"))
     cases["verlaat, smooth pvalue"] = (data, Smooth(features["pvalue"]))
     cases["verlaat, 5 bins of variance"] = (data, Bins("variance", 5))
-    train = folder / "breast" / "train"
+    train = STUDIES / "breast" / "train"
     layers = {
         name: pd.read_csv(train / f"{name}.csv", index_col=0)
         for name in ("mrna", "mirna", "protein")
@@ -148,17 +123,19 @@ def _read(folder: Path, matrix: str) -> list[pd.DataFrame]:
     ]
 
 
-PARTS: dict[str, Callable[[Path], pd.DataFrame]] = {
-    f.__name__: f for f in (wide, sets, level, studies)
-}
+TUNED = [tuned.scenarios, tuned.million, tuned.correlated, tuned.refit, tuned.public, tuned.noise]
+VERDICTS = [
+    verdicts.coverage,
+    verdicts.shuffled,
+    verdicts.colon,
+    verdicts.copies,
+    verdicts.families,
+]
+PARTS = {part.__name__: part for part in (*TUNED, *VERDICTS, sets, level, studies)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    options = parser.parse_args()
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     warnings.simplefilter("ignore", GrenWarning)
-    for part in options.parts:
-        print(
-            f"\n{PARTS[part].__doc__}\n{PARTS[part](options.data).round(3).to_string()}", flush=True
-        )
+    for name in parser.parse_args().parts or PARTS:
+        print(f"\n{PARTS[name].__doc__}\n{PARTS[name]().round(3).to_string()}", flush=True)

@@ -69,7 +69,11 @@ def _measure(
     study = Path(store.path).parent
     plan = Plan(**json.loads(_fit(study, *options, "--dry-run")))
     seconds, peak = in_new_process(how, study, *options)
-    check_optimal(load_model(study / "model"), store, response.to_numpy(), groups)
+    model = load_model(study / "model")
+    if "--tune" in options:
+        check(len(model.selected) == 20, "the model has the size that was asked for")
+    else:
+        check_optimal(model, store, response.to_numpy(), groups)
     shutil.rmtree(study)
     return Run(seconds, peak, plan)
 
@@ -89,6 +93,18 @@ def scaling(folder: Path, full: bool) -> Iterator[Figure]:
     )
     yield Figure(
         "… bytes of memory for each further feature",
+        (wide.peak - small.peak) / 900_000,
+        f"{small.peak / 1e6:.0f} MB, {wide.peak / 1e6:.0f} MB",
+        at_most=200,
+    )
+    yield from small.against_plan(1)
+    yield from wide.against_plan(1)
+
+
+def tuned_memory(folder: Path, full: bool) -> Iterator[Figure]:
+    small, wide = (_measure(folder, 200, p, "--workers", "1", "--tune") for p in (10**5, 10**6))
+    yield Figure(
+        "With --tune, bytes of memory for each further feature",
         (wide.peak - small.peak) / 900_000,
         f"{small.peak / 1e6:.0f} MB, {wide.peak / 1e6:.0f} MB",
         at_most=200,

@@ -144,7 +144,7 @@ def real_studies(folder: Path, full: bool) -> Iterator[Figure]:
 
 def _estimate(case: Case, seconds: np.ndarray) -> Figure:
     gren = case.estimator()
-    with gren._open(case.x, case.y, None, None, None) as (study, settings, _):
+    with gren._open(case.x, case.y, None, None, None, None) as (study, settings, _):
         work = [(study.coded, settings, 1)]
         room = gram_room(expected_capacity(EngineOptions(workers=1)), threads=True, cache=0)
         expected = make_plan(study.data.matrix, work, 1, True, room).seconds
@@ -195,3 +195,24 @@ def compiling(folder: Path, full: bool) -> Iterator[Figure]:
     start = time.perf_counter()
     subprocess.run([sys.executable, "-m", "gren_dist", "--help"], check=True, capture_output=True)
     yield Figure("Seconds for --help", time.perf_counter() - start, "", at_most=0.5)
+
+
+def tuning(folder: Path, full: bool) -> Iterator[Figure]:
+    wide = studies.independent(folder, 200, 100_000)
+    for case in (wide, studies.maize(folder), studies.mouse(folder), studies.receptor(folder)):
+        case.estimator(partitions=None, lam=1.0).fit(case.x[:50, :9], case.y[:50])
+        runs = {
+            "tuned": partial(on_processor, case.estimator(tune=True).fit, case.x, case.y),
+            "default": partial(on_processor, case.estimator().fit, case.x, case.y),
+        }
+        if case is wide:
+            runs["glmnet"] = partial(on_processor, glmnets_search, case)
+        with blas().limit(limits=1):
+            seconds, (tuned, default, *_) = take_turns(runs, 3 if full else 1)
+        plain = tuned.model_.tables["tuning"]["lambda"][0]
+        check(np.isclose(plain, default.lam_), "the plain candidate has the default's λ")
+        work = f"{case.name}: a tuned fit, over the time of the default"
+        yield ratio(work, seconds["tuned"], seconds["default"], at_most=4)
+        if case is wide:
+            work = "… its speed-up over glmnet's search alone"
+            yield ratio(work, seconds["glmnet"], seconds["tuned"], at_least=3)

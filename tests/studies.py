@@ -39,9 +39,9 @@ class Toy:
         layers = {"rna": [(frame.columns, self.x.T)]}
         return write_store(path, frame.index, layers, block_size=block_size)
 
-    def study(self, data=None, **codata):
+    def study(self, data=None, family="binomial", **codata):
         response, none = (
-            Response(pd.Series(self.y, name="y")),
+            Response(pd.Series(self.y, name="y"), family),
             pd.DataFrame(index=range(len(self.y))),
         )
         return make_study(

@@ -86,7 +86,7 @@ def simulate(**given: Any) -> int | None:
     return _run("stores.simulate_study", given)
 
 
-@cli.command(epilog=f"gren-dist fit {STUDY} --partition pathway --select 20 --out model")
+@cli.command(epilog=f"gren-dist fit {STUDY} --partition pathway --tune --select 20 --out model")
 @options.study
 @section("More in the saved model", SIZES)
 @options.extras

@@ -49,6 +49,7 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
     response = table.values(given.response)
     trials = table.values(given.trials) if given.trials else None
     folds = table.text(given.lambda_fold_column) if given.lambda_fold_column else None
+    subjects = table.text(given.subject) if given.subject else None
     names = dict.fromkeys([*given.covariate, *given.categorical])
     if given.response in names:
         raise InputError(f"{given.response!r} is the response, and cannot be a covariate too.")
@@ -85,6 +86,7 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
             start=start,
             fixed=fixed,
             lambda_folds=folds,
+            subjects=subjects,
             notes=notes,
         )
         del codata

@@ -35,6 +35,11 @@ samples = section(
         "--trials", "The column with the trials, if the response counts successes.", metavar="COL"
     ),
     option(
+        "--subject",
+        "A column of patients or families, whose samples stay together in every fold.",
+        metavar="COL",
+    ),
+    option(
         "--family",
         "gaussian is for a continuous outcome.",
         type=click.Choice(FAMILIES),
@@ -79,6 +84,7 @@ codata = section(
 
 method = section(
     "Model",
+    flag("--tune", "Weigh several sets of multipliers, and lambda, by cross-validation."),
     option("--alpha", "0 is ridge and 1 is the lasso.", type=float, default=0.5),
     option(
         "--lambda lam", "The penalty, on glmnet's scale. [default: by cross-validation]", type=float
@@ -88,6 +94,11 @@ method = section(
         "Select this many features, instead of fitting at lambda.",
         type=int,
         metavar="K",
+    ),
+    option(
+        "--refit/--no-refit",
+        "Fit those features again, with only the shrinkage that they need. [default: with --tune]",
+        default=None,
     ),
     option(
         "--cap-prior/--no-cap-prior",
@@ -101,6 +112,12 @@ method = section(
     option("--intercept/--no-intercept", "Fit an intercept.", default=True),
     option("--standardize/--no-standardize", "Scale features to unit variance.", default=True),
     option("--seed", "For folds and resamples.", type=int, default=0),
+    option(
+        "--lambda-rule",
+        "Take the best lambda, or the largest within a standard error of it.",
+        type=click.Choice(["min", "1se"]),
+        default="min",
+    ),
     option("--lambda-folds", "Folds in the search for lambda.", type=int, default=10),
     option("--lambda-fold-column", "A column that gives those folds instead.", metavar="COL"),
     option("--n-lambdas", "Values in that search, and in a path.", type=int, default=100),

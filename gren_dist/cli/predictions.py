@@ -21,12 +21,19 @@ from gren_dist.study.matching import match_samples
 
 logger = logging.getLogger(__name__)
 
+TWO_MODELS = (
+    "Note: predict uses the elastic net's selected features, and posterior uses the Bayesian model "
+    "of all features, so their predictions differ."
+)
+
 
 def predict(given: Namespace) -> None:
     model = _start(given)
     needed = model.coefficients(size=given.size, plain=given.plain)["feature"]
     with _open_new_samples(given, model, needed) as (data, covariates):
         table = model.predict(data, covariates=covariates, size=given.size, plain=given.plain)
+    if "posterior" in model.tables:
+        logger.info(TWO_MODELS)
     _write(table, given)
 
 
@@ -42,6 +49,7 @@ def posterior(given: Namespace) -> None:
         if given.data:
             data, covariates = stack.enter_context(_open_new_samples(given, model, names))
             table = belief.predict(data, training, covariates=covariates, level=given.level)
+            logger.info(TWO_MODELS)
         elif given.covariance:
             table = belief.covariance(given.covariance, training).reset_index(names="feature")
         else:

@@ -62,7 +62,7 @@ def simulate_study(given: Namespace) -> None:
     click.echo(
         f"\nTo fit it:\n  gren-dist fit {folder / 'study.zarr'} --samples {folder / 'samples.csv'} "
         f"--response response \\\n    --features {folder / 'features.csv'} --partition group "
-        f"--cap-prior --select 20 --out {folder / 'model'}"
+        f"--tune --select 20 --out {folder / 'model'}"
     )
 
 

@@ -15,18 +15,28 @@ from gren_dist.plots.labels import METRICS
 from gren_dist.progress import duration
 from gren_dist.results.evaluations import CrossValidation, Permutation, Stability, Sweep
 from gren_dist.results.model import Model
+from gren_dist.results.remarks import tuning_verdict
 from gren_dist.results.result import Result, records
 from gren_dist.runtime.planning import BASE_BYTES, Plan, amount
 
 MOST_ROWS = 20
-_HEADINGS = METRICS | {"p_value": "p-value"}
+_HEADINGS = METRICS | {"p_value": "p-value", "calibration_slope": "slope"}
 _ROUTES = {
     "cell_grams": "in a few passes",
     "one_gram": "which are too many for the fastest route",
     "feature_space": "through a features × features system",
 }
 #: The tables that go into the JSON of each kind of result.
-_IN_JSON = ("results", "differences", "outer", "overlap", "frequencies", "tests", "failures")
+_IN_JSON = (
+    "results",
+    "differences",
+    "outer",
+    "overlap",
+    "frequencies",
+    "tests",
+    "failures",
+    "tuning",
+)
 
 
 def show(result: Result, as_json: bool, saved: Path | None = None) -> None:
@@ -122,14 +132,18 @@ def _introduce(result: Result) -> None:
 
 def _model(model: Model) -> None:
     summary = model.summary
-    source = " (by cross-validation)" if "lambda_search" in model.tables else ""
+    source = " (by cross-validation)" if {"lambda_search", "tuning"} & model.tables.keys() else ""
     noise = (
         f", noise variance = {summary['noise_variance']:.4g}" if summary["noise_variance"] else ""
     )
     click.echo(f"alpha = {summary['alpha']:g}, lambda = {model.lam:.4g}{source}{noise}")
+    if "tuning" in model.tables and (verdict := tuning_verdict(model.tables["tuning"])):
+        _paragraph(" ".join(verdict))
+        print_table(model.tables["tuning"])
     for name, groups in model.tables["multipliers"].groupby("partition", sort=False):
         ending = "converged in" if model.converged else "NOT converged after"
-        how = f"{ending} {summary['passes']} passes" if groups["estimated"].all() else "fixed"
+        how = "tuned" if "tuning" in model.tables else f"{ending} {summary['passes']} passes"
+        how = how if groups["estimated"].all() else "fixed"
         if name in summary["shrinkage"]:
             how += f", shrunk with sd {summary['shrinkage'][name]:.2g}"
         _paragraph(f"Multipliers of {name} ({how}; below 1 means less penalty)")
@@ -138,9 +152,7 @@ def _model(model: Model) -> None:
             shown if len(shown) <= 60 else shown.sort_values("multiplier"),
             60 if len(shown) <= 60 else MOST_ROWS,
         )
-    _paragraph(
-        f"{len(model.selected):,} features selected, at lambda = {summary['final_lambda']:.4g}"
-    )
+    _paragraph(f"{len(model.selected):,} features selected, {model._origin}")
     hidden = ["multiplier"] + ["layer"] * (len(summary["layers"]) == 1)
     if len(model.selected):
         selected = model.selected.drop(columns=hidden).rename(
@@ -161,7 +173,7 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
     found = table["mean_size"].round().astype("Int64")
     method = table["method"].replace({"group_ridge": "group_ridge (alpha 0, not GRridge)"})
     return table.assign(method=method, size=found, alpha=table["alpha"].map("{:g}".format)).drop(
-        columns="mean_size"
+        columns=["mean_size", "calibration_error"], errors="ignore"
     )
 
 
@@ -174,11 +186,10 @@ def _cv(result: CrossValidation) -> None:
     _paragraph(f"Held-out performance in {_folds(result.summary)}")
     print_table(_scores(result.results).drop(columns=["partitions", "cap_prior"]), 100)
     if len(table := result.differences):
-        method, metric = table["method"][0], table["metric"][0]
-        _paragraph(
-            f"{_HEADINGS[metric]} of {method} less that of each baseline, with a 95% interval"
-        )
-        print_table(table[table["metric"] == metric].drop(columns=["method", "metric"]), 100)
+        for metric in outcome_of(result.summary).deciding_metrics:
+            heading = f"The {_HEADINGS[metric]} of {table['method'][0]}"
+            _paragraph(f"{heading} less that of each baseline, with a 95% interval")
+            print_table(table[table["metric"] == metric].drop(columns=["method", "metric"]), 100)
 
 
 def _sweep(result: Sweep) -> None:

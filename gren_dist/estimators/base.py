@@ -33,6 +33,7 @@ from gren_dist.runtime.execution import Execution, cache_bytes
 from gren_dist.store.zarr_store import Store
 from gren_dist.study.covariates import as_frame
 from gren_dist.study.data import Data, is_dask, open_source
+from gren_dist.study.given_folds import is_given
 from gren_dist.study.matching import align, aligned_covariates
 from gren_dist.study.study import Study, make_study
 from gren_dist.training import train
@@ -42,6 +43,8 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
     """`GrenClassifier` describes the parameters."""
 
     _family: ClassVar[str]
+    # Where scikit-learn routes groups to a splitter, they are meant for the inner folds too.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     def __init__(
         self,
@@ -76,6 +79,9 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         verbose: bool = False,
         solver: str = "descent",
         full_search: bool = False,
+        tune: bool = False,
+        refit: bool | None = None,
+        lambda_rule: str = "min",
     ) -> None:
         self.partitions = partitions
         self.alpha = alpha
@@ -107,6 +113,9 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         self.verbose = verbose
         self.solver = solver
         self.full_search = full_search
+        self.tune = tune
+        self.refit = refit
+        self.lambda_rule = lambda_rule
 
     def fit(
         self,
@@ -116,6 +125,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         covariates: Any = None,
         trials: Any = None,
         checkpoint: str | Path | None = None,
+        groups: Any = None,
     ) -> Self:
         """Choose λ, learn the multipliers, and fit the elastic net.
 
@@ -131,13 +141,19 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
             With these, y counts successes.
         checkpoint : path, optional
             A folder from which a call that was cut short continues.
+        groups : array-like of shape (n_samples,), optional
+            Each sample's patient or family. Their samples stay together in every fold.
 
         Returns
         -------
         self
         """
         self.__dict__.pop("model_", None)
-        with self._open(X, y, covariates, trials, checkpoint) as (study, settings, execution):
+        with self._open(X, y, covariates, trials, checkpoint, groups) as (
+            study,
+            settings,
+            execution,
+        ):
             model = train(study, settings, execution)
         self.model_, self.lam_, self.converged_ = model, model.lam, model.converged
         self.n_passes_ = model.summary["passes"]
@@ -163,10 +179,16 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
 
     @contextmanager
     def _open(
-        self, X: Any, y: Any, covariates: Any, trials: Any, checkpoint: str | Path | None
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any,
+        trials: Any,
+        checkpoint: str | Path | None,
+        groups: Any,
     ) -> Iterator[tuple[Study, Settings, Execution]]:
         options = dict(vars(self))
-        folds = pd.Series(options.pop("lambda_folds")) if np.ndim(self.lambda_folds) else None
+        folds = options.pop("lambda_folds") if is_given(self.lambda_folds) else None
         settings = Settings.from_options(
             options
             | {
@@ -197,6 +219,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
                 start=start,
                 fixed=fixed,
                 lambda_folds=folds,
+                subjects=None if groups is None else as_series(groups, "groups"),
             )
             folder, cache = Path(checkpoint) if checkpoint else None, cache_bytes(self.cache)
             with show_progress(self.verbose) as progress:

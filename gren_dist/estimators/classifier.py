@@ -53,8 +53,8 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
         Also keep the regularisation path, the plain elastic net, and the variational posterior.
     fit_intercept, standardize : bool, default True
         As in glmnet.
-    lambda_folds : int or array-like of shape (n_samples,), default 10
-        The number of folds in the search for λ, or a fold for each sample.
+    lambda_folds : int, array-like of shape (n_samples,) or splitter, default 10
+        The number of inner folds, a fold for each sample, or a scikit-learn splitter.
     n_lambdas : int, default 100
         The values of λ in that search, and in a path.
     tol : float, default 1e-5
@@ -83,6 +83,14 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
         Our own coordinate descent, or the extra `glmnet`.
     full_search : bool, default False
         Try every λ, instead of stopping once the deviance has passed its minimum.
+    tune : bool, default False
+        Weigh several sets of multipliers, and λ, by their deviance in the inner folds, instead of
+        following the paper. It predicts best on wide data.
+    refit : bool, optional
+        Fit the features of `n_select` and `sizes` again, with only the shrinkage that the inner
+        folds want. By default this follows `tune`.
+    lambda_rule : {"min", "1se"}, default "min"
+        Take the λ of the lowest deviance, or the largest within a standard error of that.
 
     Attributes
     ----------

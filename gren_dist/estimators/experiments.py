@@ -34,6 +34,7 @@ def cross_validate(
     baselines: Sequence[str] = BASELINES,
     ridge_lam: float | None = None,
     checkpoint: str | Path | None = None,
+    groups: Any = None,
 ) -> CrossValidation:
     """Compare gren with the plain elastic net, ridge and group ridge on the same folds.
 
@@ -43,19 +44,20 @@ def cross_validate(
     ----------
     estimator : GrenClassifier or GrenRegressor
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials
+    X, y, covariates, trials, groups
         As for the estimator's `fit`.
-    folds : int, "loo" or array-like of shape (n_samples,), default 10
-        A number of stratified folds, leave one out, or a fold for each sample.
+    folds : int, "loo", array-like of shape (n_samples,) or splitter, default 10
+        A number of stratified folds, leave one out, a fold for each sample, or a scikit-learn
+        splitter or its splits.
     repeats : int, default 1
         How many times to draw the folds.
     sizes : sequence of int, optional
         Numbers of features to compare, beside the estimator's `n_select`. By default its `sizes`.
         With none at all, the model at λ is scored.
-    baselines : sequence of {"elastic_net", "ridge", "group_ridge"}, default all
-        What to compare with.
+    baselines : sequence of {"elastic_net", "ridge", "group_ridge", "covariates"}
+        What to compare with. By default all of them, but the last only if there are covariates.
     ridge_lam : float, optional
-        The λ of the last two. By default it is chosen in each fold.
+        The λ of the two ridges. By default it is chosen in each fold.
     checkpoint : path, optional
         A folder from which a call that was cut short continues.
 
@@ -77,7 +79,7 @@ def cross_validate(
     """
     others = (baselines,) if isinstance(baselines, str) else tuple(baselines)
     work = partial(run_cv, folds=folds, repeats=repeats, baselines=others, ridge_lam=ridge_lam)
-    return _run(work, estimator, X, y, covariates, trials, checkpoint, sizes)
+    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups), sizes)
 
 
 def sweep(
@@ -96,6 +98,7 @@ def sweep(
     outer_folds: int | None = None,
     metric: str | None = None,
     checkpoint: str | Path | None = None,
+    groups: Any = None,
 ) -> Sweep:
     """Rank every combination by cross-validation, beside the plain elastic net, and fit the best.
 
@@ -103,7 +106,7 @@ def sweep(
     ----------
     estimator : GrenClassifier or GrenRegressor
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials
+    X, y, covariates, trials, groups
         As for the estimator's `fit`.
     alphas : sequence of float, optional
         The values of α to try. By default the estimator's.
@@ -114,8 +117,9 @@ def sweep(
         Names of partitions to try together. By default all of them are one set.
     cap_priors : sequence of bool, default (False, True)
         The values of `cap_prior` to try.
-    folds : int, "loo" or array-like of shape (n_samples,), default 10
-        A number of stratified folds, leave one out, or a fold for each sample.
+    folds : int, "loo", array-like of shape (n_samples,) or splitter, default 10
+        A number of stratified folds, leave one out, a fold for each sample, or a scikit-learn
+        splitter or its splits.
     repeats : int, default 1
         How many times to draw the folds.
     outer_folds : int, optional
@@ -153,7 +157,7 @@ def sweep(
         outer_folds=outer_folds,
         metric=metric,
     )
-    return _run(work, estimator, X, y, covariates, trials, checkpoint, sizes)
+    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups), sizes)
 
 
 def stability(
@@ -165,6 +169,7 @@ def stability(
     trials: Any = None,
     resamples: int = 100,
     checkpoint: str | Path | None = None,
+    groups: Any = None,
 ) -> Stability:
     """How often gren and the plain elastic net select each feature in bootstrap samples.
 
@@ -172,7 +177,7 @@ def stability(
     ----------
     estimator : GrenClassifier or GrenRegressor
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials
+    X, y, covariates, trials, groups
         As for the estimator's `fit`.
     resamples : int, default 100
         The number of bootstrap samples.
@@ -195,7 +200,7 @@ def stability(
     [5.0, 5.0]
     """
     work = partial(run_stability, resamples=resamples)
-    return _run(work, estimator, X, y, covariates, trials, checkpoint)
+    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups))
 
 
 def permute(
@@ -207,6 +212,7 @@ def permute(
     trials: Any = None,
     permutations: int = 199,
     checkpoint: str | Path | None = None,
+    groups: Any = None,
 ) -> Permutation:
     """Test whether each partition is informative, by refitting with its labels shuffled.
 
@@ -214,7 +220,7 @@ def permute(
     ----------
     estimator : GrenClassifier or GrenRegressor
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials
+    X, y, covariates, trials, groups
         As for the estimator's `fit`.
     permutations : int, default 199
         Shuffles of each partition.
@@ -236,22 +242,18 @@ def permute(
     {'group': 0.05}
     """
     work = partial(run_permutations, count=permutations)
-    return _run(work, estimator, X, y, covariates, trials, checkpoint)
+    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups))
 
 
 def _run(
     work: Callable[[Study, Settings, Execution], R],
     estimator: GrenEstimator,
-    X: Any,
-    y: Any,
-    covariates: Any,
-    trials: Any,
-    checkpoint: str | Path | None,
+    inputs: tuple[Any, ...],
     sizes: Sequence[int] | None = None,
 ) -> R:
     twin = clone(estimator)
     twin.sizes = estimator.sizes if sizes is None else sizes
-    with twin._open(X, y, covariates, trials, checkpoint) as opened:
+    with twin._open(*inputs) as opened:
         result = work(*opened)
     warn_about(result, stacklevel=4)
     return result

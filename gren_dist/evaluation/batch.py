@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -63,7 +63,7 @@ class Batch:
                 if isinstance(search, Failure):
                     self.failures.append((planned.key, search.error))
                     continue
-                settings = replace(settings, lam=search.best)
+                settings = settings.at(search.choose(settings.lambda_rule))
             arguments = (study, planned.split, settings, room)
             jobs.append(Job(planned.key, fit, arguments, footprints[shared]))
             places.append(index)

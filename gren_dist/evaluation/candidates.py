@@ -10,7 +10,7 @@ import pandas as pd
 from gren_dist.arrays import Floats
 from gren_dist.evaluation.batch import Batch, PlannedFit
 from gren_dist.evaluation.folds import Fold
-from gren_dist.evaluation.scoring import scores
+from gren_dist.evaluation.scoring import further_scores, scores
 from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Settings
 from gren_dist.results.evaluations import IDENTITY
@@ -26,6 +26,8 @@ class Candidate:
 
     @property
     def name(self) -> str:
+        if self.settings.sizes == (0,):
+            return "covariates"
         if self.settings.alpha == 0:
             return "group_ridge" if self.study.partitions else "ridge"
         return "gren" if self.study.partitions else "elastic_net"
@@ -61,14 +63,10 @@ class Entry:
     @property
     def identity(self) -> dict[str, Any]:
         candidate = self.candidate
+        # Like ridge, the covariates alone have no size, and are compared with every size.
+        alpha, size = (0.0, None) if self.size == 0 else (candidate.settings.alpha, self.size)
         partitions = ",".join(candidate.study.partition_names)
-        values = (
-            candidate.name,
-            float(candidate.settings.alpha),
-            partitions,
-            candidate.cap_prior,
-            self.size,
-        )
+        values = (candidate.name, float(alpha), partitions, candidate.cap_prior, size)
         return dict(zip(IDENTITY, values, strict=True))
 
     def alone(self) -> Candidate:
@@ -104,13 +102,14 @@ def identified(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"size": "Int64"})
 
 
-def result_table(study: Study, entries: Sequence[Entry]) -> pd.DataFrame:
+def result_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fold]) -> pd.DataFrame:
     """`size` is the size asked for, and missing for the model at λ; `mean_size` is that found."""
     return identified(
         [
             entry.identity
             | {"mean_size": entry.sizes.mean()}
             | {name: float(score) for name, score in scores(study, entry.eta).items()}
+            | further_scores(study, entry.eta, folds)
             for entry in entries
         ]
     )

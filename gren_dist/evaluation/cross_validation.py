@@ -19,7 +19,7 @@ from gren_dist.evaluation.candidates import (
     prediction_table,
     result_table,
 )
-from gren_dist.evaluation.folds import make_folds
+from gren_dist.evaluation.folds import describe_folds, inner_leak_warnings, make_folds
 from gren_dist.evaluation.scoring import resampled_scores, scores
 from gren_dist.fitting.settings import Settings
 from gren_dist.results.evaluations import CrossValidation
@@ -31,6 +31,9 @@ from gren_dist.training import open_runner
 BASELINES = ("elastic_net", "ridge", "group_ridge")
 #: Ridge's deviance is smooth and flat in λ, so as a baseline it needs few values.
 RIDGE_LAMBDAS = 25
+#: Resampling the predictions takes each sample once, as one that is predicted. But it also trains
+#: the fits that predict the others. Without signal, that doubles the variance of a score.
+TRAINING_FACTOR = 2**0.5
 
 
 def run_cv(
@@ -43,6 +46,7 @@ def run_cv(
     baselines: Sequence[str] = BASELINES,
     ridge_lam: float | None = None,
 ) -> CrossValidation:
+    leaks = leak_warnings(study) + inner_leak_warnings(study, settings, folds)
     folds = make_folds(study, folds, repeats, settings.seed)
     candidates = list(_candidates(study, settings, baselines, ridge_lam))
     choices = settings.recorded() | {
@@ -55,7 +59,7 @@ def run_cv(
         batch = Batch(runner)
         entries = predict_held_out(batch, candidates, {"": folds})[""]
     tables = {
-        "results": result_table(study, entries),
+        "results": result_table(study, entries, folds),
         "differences": _differences(study, entries, settings.seed),
         "predictions": prediction_table(study, entries, folds),
         "failures": batch.failure_table(),
@@ -63,9 +67,8 @@ def run_cv(
     summary = describe_study(study, settings) | batch.report()
     summary["settings"]["ridge_lambda"] = ridge_lam and float(ridge_lam)
     summary |= {
-        "n_folds": len(folds) // repeats,
-        "repeats": int(repeats),
-        "warnings": summary["warnings"] + leak_warnings(study),
+        **describe_folds(folds),
+        "warnings": summary["warnings"] + leaks,
         "notes": [*study.notes, *pooling_notes(tables["results"])],
     }
     return CrossValidation(summary, tables)
@@ -74,34 +77,40 @@ def run_cv(
 def _candidates(
     study: Study, settings: Settings, baselines: Sequence[str], ridge_lam: float | None
 ) -> Iterator[Candidate]:
-    for name in set(baselines) - {*BASELINES, "none"}:
-        raise InputError(f"There is no baseline {name!r}; {suggestion(name, BASELINES)}")
+    known = (*BASELINES, "covariates")
+    for name in set(baselines) - {*known, "none"}:
+        raise InputError(f"There is no baseline {name!r}; {suggestion(name, known)}")
     first = make_candidate(study, settings)
     yield first
+    # A baseline is refitted as gren is, so that the two differ in nothing else.
+    settings = replace(settings, tune=False)
     # A λ that suits the elastic net says nothing about ridge's.
-    ridge = replace(settings, alpha=0.0, lam=ridge_lam, n_lambdas=RIDGE_LAMBDAS)
+    ridge = replace(settings, alpha=0.0, lam=None, n_lambdas=RIDGE_LAMBDAS)
+    ridge = ridge if ridge_lam is None else ridge.at(ridge_lam)
     ridge, plain, seen = ridge if settings.alpha else settings, study.only(()), {first.name}
     for base, how in ((plain, settings), (plain, ridge), (study, ridge)):
         other = make_candidate(base, how)
         if other.name in baselines and other.name not in seen:
             seen.add(other.name)
             yield other
+    if "covariates" in baselines or (study.covariates and tuple(baselines) == BASELINES):
+        yield Candidate(plain, replace(settings, alpha=1.0, refit=False).only((0,)))
 
 
 def _differences(study: Study, entries: Sequence[Entry], seed: int) -> pd.DataFrame:
-    """The intervals resample the held-out samples. They leave out the noise of training."""
+    """The intervals resample the held-out samples, and are then widened by `TRAINING_FACTOR`."""
     first, rows = entries[0].candidate, []
     point = [scores(study, entry.eta) for entry in entries]
     resampled = [resampled_scores(study, entry.eta, seed) for entry in entries]
     for mine, entry in enumerate(entries):
         for theirs, other in enumerate(entries):
-            comparable = other.size == entry.size or other.candidate.settings.alpha == 0
+            comparable = other.size == entry.size or other.identity["alpha"] == 0
             if entry.candidate is first and other.candidate is not first and comparable:
                 for name in point[mine]:
-                    interval = np.quantile(
-                        resampled[mine][name] - resampled[theirs][name], [0.025, 0.975]
-                    )
                     difference = float(point[mine][name] - point[theirs][name])
+                    gains = pd.Series(resampled[mine][name] - resampled[theirs][name])
+                    ends = gains[np.isfinite(gains)].quantile([0.025, 0.975]).to_numpy()
+                    interval = difference + TRAINING_FACTOR * (ends - difference)
                     rows.append(
                         (first.name, entry.size, other.candidate.name, name, difference, *interval)
                     )

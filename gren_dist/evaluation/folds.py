@@ -1,15 +1,15 @@
 """The folds that a cross-validation holds out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gren_dist.errors import InputError
 from gren_dist.fitting.samples import Split
-from gren_dist.fitting.settings import require_count
-from gren_dist.study.matching import code_folds
+from gren_dist.fitting.settings import Settings, require_count
+from gren_dist.study.given_folds import are_splits, given_folds, is_given
 from gren_dist.study.study import Study
 
 #: The random streams of one seed. The search for λ has the first.
@@ -30,28 +30,48 @@ class Fold:
 def make_folds(
     study: Study, folds: Any, repeats: int, seed: int, within: Split | None = None
 ) -> list[Fold]:
-    """`folds` is a number of stratified folds, "loo", or a label for each sample."""
+    """`folds` is a number of stratified folds, "loo", or as for `given_folds`."""
     require_count("The number of repeats", repeats, 1)
-    if hasattr(folds, "get_n_splits") or (
-        isinstance(folds, list) and any(isinstance(f, tuple) for f in folds)
-    ):
-        raise InputError("folds must be a number, 'loo' or a label for each sample, not splits.")
     within = within or Split.whole(study.n_samples)
-    rows = within.training
-    if np.ndim(folds) == 0 and folds != "loo":
+    if not is_given(folds) and folds != "loo":
         require_count("The number of folds, unless it is 'loo',", folds, 2)
-        if folds > len(rows):
-            raise InputError(
-                f"There are {len(rows):,} samples for {folds:,} folds; use --folds loo."
-            )
+        rows = within.training
+        units = len(rows) if study.subjects is None else len(np.unique(study.subjects[rows]))
+        if folds > units:
+            what = "samples" if study.subjects is None else "subjects"
+            raise InputError(f"There are {units:,} {what} for {folds:,} folds; use --folds loo.")
         streams = (np.random.default_rng([seed, FOLD_STREAM, at]) for at in range(repeats))
         return [
             Fold(repeat, str(number), split)
             for repeat, rng in enumerate(streams)
-            for number, split in enumerate(within.folds(study.likelihood, folds, rng), 1)
+            for number, split in enumerate(study.coded.folds(within, folds, rng), 1)
         ]
     if repeats > 1:
         raise InputError("These folds are the same in every repeat; leave out --repeats.")
-    column = pd.Series(study.sample_ids) if np.ndim(folds) == 0 else pd.Series(folds)
-    codes, names = code_folds(column, study.data)
-    return [Fold(0, names[codes[split.held_out[0]]], split) for split in within.by_label(codes)]
+    if not is_given(folds):
+        folds = study.sample_ids if study.subjects is None else study.subjects + 1
+    return [
+        Fold(repeat, names[codes[split.held_out[0]]], split)
+        for repeat, (codes, names) in enumerate(
+            given_folds(folds, study.data, study.likelihood, study.subjects)
+        )
+        for split in within.by_label(codes)
+    ]
+
+
+def describe_folds(folds: Sequence[Fold]) -> dict[str, int]:
+    repeats = folds[-1].repeat + 1
+    return {"n_folds": len(folds) // repeats, "repeats": repeats}
+
+
+def inner_leak_warnings(study: Study, settings: Settings, folds: Any) -> list[str]:
+    """Folds are usually given to keep related samples together."""
+    warning = (
+        "The given folds do not reach the inner folds, where related samples can make the penalty "
+        "too weak; name what relates them with --subject (in Python, `groups`)."
+    )
+    labelled = is_given(folds) and not are_splits(folds)
+    inner = settings.lam is None or settings.refit
+    return [warning] * (
+        labelled and inner and study.subjects is None and study.lambda_folds is None
+    )

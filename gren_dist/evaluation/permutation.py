@@ -25,6 +25,11 @@ def run_permutations(
 ) -> Permutation:
     """The test statistic is the evidence lower bound. λ does not depend on the labels."""
     require_count("The number of permutations", count, 1)
+    if settings.tune:
+        raise InputError(
+            "permute tests the paper's multipliers by their evidence; leave out --tune, or judge "
+            "it with cv."
+        )
     tested = [at for at, partition in enumerate(study.partitions) if partition.coded.estimated]
     if not tested:
         raise InputError("There is no partition to test; name one with --partition.")
@@ -41,7 +46,7 @@ def run_permutations(
             )
 
     # One search for λ serves them all.
-    work = [(study.coded, settings, 1), (study.coded, replace(settings, lam=1.0), len(fits) - 1)]
+    work = [(study.coded, settings, 1), (study.coded, settings.at(1.0), len(fits) - 1)]
     with open_runner(study, execution, work, settings.recorded()) as runner:
         batch, observed = Batch(runner), None
         shuffled: dict[int, Estimate] = {}

@@ -1,16 +1,19 @@
 """Scores of held-out predictions, and how sure a difference between them is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError
-from gren_dist.evaluation.folds import INTERVAL_STREAM
+from gren_dist.evaluation.folds import INTERVAL_STREAM, Fold
+from gren_dist.fitting.subjects import subject_strata
+from gren_dist.maths.calibration import calibration_slope
 from gren_dist.study.study import Study
 
 RESAMPLES = 2000
+CALIBRATION = ("calibration_slope", "calibration_error")
 
 
 def scores(study: Study, eta: Floats, weights: Floats | None = None) -> dict[str, Floats]:
@@ -28,10 +31,29 @@ def scores(study: Study, eta: Floats, weights: Floats | None = None) -> dict[str
     }
 
 
+def further_scores(study: Study, eta: Floats, folds: Sequence[Fold]) -> dict[str, float]:
+    """What is shown beside the pooled scores, but neither ranked by nor given an interval."""
+    likelihood, found = study.likelihood, {}
+    for name, metric in study.outcome.metrics.items():
+        if metric.within_folds:
+            parts = (
+                (likelihood.take(f.split.held_out), eta[f.repeat, f.split.held_out]) for f in folds
+            )
+            each = [metric.score(p.y, own, p.weights) for p, own in parts if p.informative]
+            complete = each and not np.isnan(eta).any()
+            found[f"{name}_within_folds"] = float(np.mean(each)) if complete else np.nan
+    slopes = [calibration_slope(likelihood, row) for row in eta]
+    return found | dict(zip(CALIBRATION, np.mean(slopes, axis=0).tolist(), strict=True))
+
+
 def resampled_scores(study: Study, eta: Floats, seed: int) -> dict[str, Floats]:
     """`scores` on bootstrap samples, which are the same for every `eta`, and so are paired."""
-    resamples = _resamples(study.likelihood.classes, seed)
-    parts = [scores(study, eta, study.likelihood.weights * counts) for counts in resamples]
+    likelihood = study.likelihood
+    subjects, strata = subject_strata(study.subjects, likelihood.classes)
+    weights = (likelihood.weights * counts[:, subjects] for counts in _resamples(strata, seed))
+    # Subjects that have samples of both classes can leave a resample without one.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        parts = [scores(study, eta, each) for each in weights]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

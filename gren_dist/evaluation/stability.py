@@ -1,5 +1,7 @@
 """How steadily features are selected, over bootstrap samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -9,7 +11,6 @@ from gren_dist.errors import InputError
 from gren_dist.evaluation.batch import Batch
 from gren_dist.evaluation.candidates import Candidate
 from gren_dist.evaluation.folds import BOOTSTRAP_STREAM
-from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Settings, require_count
 from gren_dist.results.evaluations import Stability
 from gren_dist.results.summary import describe_study
@@ -24,10 +25,13 @@ def run_stability(
     require_count("The number of resamples", resamples, 2)
     if settings.alpha == 0:
         raise InputError("Ridge selects every feature every time; use an alpha above 0.")
+    # A refit changes no selection.
+    settings = replace(settings, refit=False)
     size, studies = settings.sizes[0], [study, study.only(())] if study.partitions else [study]
-    candidates = [Candidate(each, settings.only((size,), coefficients=True)) for each in studies]
+    own = settings.only((size,), coefficients=True)
+    candidates = list(map(Candidate, studies, [own, replace(own, tune=False)]))
     streams = ([settings.seed, BOOTSTRAP_STREAM, at] for at in range(resamples))
-    splits = (Split.bootstrap(study.likelihood, np.random.default_rng(seed)) for seed in streams)
+    splits = (study.coded.bootstrap(np.random.default_rng(seed)) for seed in streams)
     fits = [
         candidate.planned(f"resample {number}", split)
         for number, split in enumerate(splits, 1)

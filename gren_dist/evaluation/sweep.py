@@ -1,6 +1,6 @@
 """Choosing among α, sets of partitions and sizes by cross-validation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from gren_dist.evaluation.candidates import (
     prediction_table,
     result_table,
 )
-from gren_dist.evaluation.folds import Fold, make_folds
+from gren_dist.evaluation.folds import Fold, describe_folds, inner_leak_warnings, make_folds
 from gren_dist.evaluation.scoring import scores
 from gren_dist.fitting.samples import Split
 from gren_dist.fitting.settings import Settings
@@ -28,6 +28,7 @@ from gren_dist.results.evaluations import OPTIMISTIC, QUOTE_OUTER, Sweep
 from gren_dist.results.result import records
 from gren_dist.results.summary import describe_study
 from gren_dist.runtime.execution import Execution
+from gren_dist.study.given_folds import is_given
 from gren_dist.study.study import Study
 from gren_dist.training import open_runner, train_on
 
@@ -53,8 +54,10 @@ def run_sweep(
         make_candidate(study.only(names), replace(settings, alpha=alpha, cap_prior=cap))
         for alpha in dict.fromkeys(alphas)
         for names in dict.fromkeys([(), *(partition_sets or [study.partition_names])])
-        for cap in (cap_priors if names else (False,))
+        for cap in (cap_priors if names and not settings.tune else (False,))
     ]
+    if isinstance(folds, Iterator):
+        folds = list(folds)
     rounds = {"": make_folds(study, folds, repeats, settings.seed)}
     outer = [] if outer_folds is None else _outer_folds(study, folds, outer_folds, settings.seed)
     for fold in outer:
@@ -71,7 +74,7 @@ def run_sweep(
         batch = Batch(runner)
         entries = predict_held_out(batch, candidates, rounds)
         ranked = _rank(study, entries[""], Split.whole(study.n_samples), metric)
-        results = result_table(study, ranked)
+        results = result_table(study, ranked, rounds[""])
         results.insert(0, "rank", np.arange(1, len(results) + 1))
         tables = {"results": results, "predictions": prediction_table(study, ranked, rounds[""])}
         honest = None
@@ -86,14 +89,14 @@ def run_sweep(
     tables["failures"] = batch.failure_table()
     summary = describe_study(study, best.settings) | batch.report()
     summary |= {
-        "n_folds": len(rounds[""]) // repeats,
-        "repeats": int(repeats),
+        **describe_folds(rounds[""]),
         "metric": metric,
         "best": records(results[:1])[0],
         "honest_scores": honest,
         "notes": [*study.notes, *pooling_notes(results), QUOTE_OUTER if outer else OPTIMISTIC],
         "warnings": summary["warnings"]
         + leak_warnings(study)
+        + inner_leak_warnings(study, settings, folds)
         + _size_warnings(settings, best)
         + [f"In the final model: {w}" for w in model.warnings],
     }
@@ -109,10 +112,12 @@ def _size_warnings(settings: Settings, best: Candidate) -> list[str]:
 
 
 def _outer_folds(study: Study, folds: Any, count: int, seed: int) -> list[Fold]:
-    if np.ndim(folds) == 0:
+    if not is_given(folds):
         return make_folds(study, count, 1, seed)
     # Given folds usually keep related samples together, so an outer fold is made of whole ones.
     given = make_folds(study, folds, 1, seed)
+    if given[-1].repeat:
+        raise InputError("Outer folds are made of given ones, which must not repeat; give one set.")
     if not 2 <= count <= len(given) or len(given) < 4:
         raise InputError(
             f"{len(given)} given folds cannot fill {count} outer folds; give at least 4, and no "

@@ -123,9 +123,9 @@ class BinomialOutcome(Outcome):
     """The probability that is predicted is that of the class `positive`."""
 
     metrics: ClassVar[dict[str, Metric]] = {
-        "auc": Metric(auc, "AUC", higher_is_better=True, chance=0.5),
+        "auc": Metric(auc, "AUC", higher_is_better=True, chance=0.5, within_folds=True),
         "brier_skill": Metric(brier_skill, "Brier skill", higher_is_better=True, chance=0.0),
-        "deviance": Metric(deviance, "deviance"),
+        "deviance": Metric(deviance, "deviance", proper=True),
         "error_rate": Metric(error_rate, "error rate"),
     }
 

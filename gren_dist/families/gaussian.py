@@ -85,7 +85,7 @@ class GaussianOutcome(Outcome):
     """The prediction is the expected response."""
 
     metrics: ClassVar[dict[str, Metric]] = {
-        "r_squared": Metric(r_squared, "R²", higher_is_better=True, chance=0.0),
+        "r_squared": Metric(r_squared, "R²", higher_is_better=True, chance=0.0, proper=True),
         "mse": Metric(mse, "MSE"),
         "mae": Metric(mae, "MAE"),
     }

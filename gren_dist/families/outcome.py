@@ -27,6 +27,10 @@ class Metric:
     label: str
     higher_is_better: bool = False
     chance: float | None = None
+    #: Whether it also has a mean within folds, since pooling them biases it.
+    within_folds: bool = False
+    #: Whether only true predictions get the best score. Verdicts heed the first of these.
+    proper: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,12 @@ class Outcome(ABC):
         self, likelihood: Likelihood, rows: Integers, eta: Floats
     ) -> dict[str, Any]:
         """What was observed in these rows, and what their η predicts."""
+
+    @property
+    def deciding_metrics(self) -> list[str]:
+        """The first, and the first proper one."""
+        proper = next(name for name, metric in self.metrics.items() if metric.proper)
+        return list(dict.fromkeys([self.metric_name(None), proper]))
 
     def metric_name(self, name: str | None) -> str:
         """The one that is asked for, or else the first."""

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gren_dist.fitting.elastic_net.lambda_search import search_footprint
 from gren_dist.fitting.elastic_net.working_set import net_footprint, usual_members
 from gren_dist.fitting.fit import is_variational, needs_search
 from gren_dist.fitting.grouping import count_cells
 from gren_dist.fitting.multipliers.estimate import Route, choose_route, multiplier_footprint
 from gren_dist.fitting.samples import CodedStudy
 from gren_dist.fitting.settings import Settings
+from gren_dist.fitting.tuning.tune import CANDIDATES
 from gren_dist.runtime.passes import SAMPLE_RUN_BYTES
 from gren_dist.runtime.planning import BASE_BYTES, Plan, flop_rate, task_memory
 from gren_dist.runtime.steps import Footprint
@@ -53,6 +55,19 @@ def make_plan(matrix: Matrix, work: Work, slots: int, threads: bool, room: int) 
             cost = _net_flops(n, p, settings, folds).span(count, count * folds, slots)
             searches[settings.alpha] = max(searches.get(settings.alpha, 0), cost)
         flops += _net_flops(n, p, settings, 1).span(count, n_fits, slots)
+        if settings.tune:
+            folds, cells = settings.lambda_folds, count_cells(study.partitions, p)
+            rivals = len(CANDIDATES) if study.partitions else 1
+            flops += _net_flops(n, p, settings, folds).span(count * rivals, n_fits * folds, slots)
+            flops += _net_flops(n, p, settings, 1).span(count * rivals, n_fits * rivals, slots)
+            solves = folds * EVALUATIONS * min(n, p) ** 3
+            flops += _Flops(n * p * (n + 2 * FLOPS_PER_VALUE), solves).span(
+                count, n_fits * folds, slots
+            )
+            largest = largest.then(multiplier_footprint(n, p, cells, room))
+        if settings.refits:
+            folds = settings.lambda_folds
+            flops += _net_flops(n, p, settings, 1).span(count * folds, n_fits * folds, slots) / 2
         if is_variational(study, settings):
             cells = count_cells(study.partitions, p)
             way, rounds = choose_route(n, p, cells, room), 3 if settings.shrink is True else 1
@@ -80,8 +95,9 @@ def fit_footprint(study: CodedStudy, settings: Settings, room: int) -> Footprint
     """Apart from the search for λ, which comes first and may be a job of its own."""
     n, p = study.n_samples, study.n_features
     net = net_footprint(n, p, settings.alpha)
-    if not is_variational(study, settings):
+    if not (is_variational(study, settings) or settings.tune):
         return net
+    net = search_footprint(n, p, settings) if settings.tune else net
     return net.then(multiplier_footprint(n, p, count_cells(study.partitions, p), room))
 
 

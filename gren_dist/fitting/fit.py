@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from gren_dist.arrays import Integers
 from gren_dist.fitting.elastic_net.curves import Search
 from gren_dist.fitting.elastic_net.lambda_search import path_lambdas, search_lambda
 from gren_dist.fitting.elastic_net.models import Models, PathRequest
+from gren_dist.fitting.elastic_net.refit import refit
 from gren_dist.fitting.elastic_net.solve import LABEL, elastic_net
 from gren_dist.fitting.grouping import Multipliers, group_features
 from gren_dist.fitting.multipliers.estimate import (
@@ -14,8 +17,9 @@ from gren_dist.fitting.multipliers.estimate import (
     estimate_multipliers,
     feature_posteriors,
 )
-from gren_dist.fitting.samples import CodedStudy, Split, TrainingSet
+from gren_dist.fitting.samples import CodedStudy, InnerFolds, Split, TrainingSet
 from gren_dist.fitting.settings import Settings
+from gren_dist.fitting.tuning.tune import Tuning, averaged_model, tune
 from gren_dist.maths.unpenalized import CovariateBasis
 from gren_dist.runtime.steps import Steps
 
@@ -42,33 +46,45 @@ class Fit:
     nets: Nets
     plain: Nets | None
     posterior: FeaturePosteriors | None
+    tuning: Tuning | None
 
 
 def fit(study: CodedStudy, split: Split, settings: Settings, room: int = 0) -> Steps[Fit]:
     """`room` is the bytes that the fit may spend on Gram matrices, to save passes."""
-    training = study.training_set(split, settings)
-    search = dispersion = estimate = posterior = plain = None
+    search = tuning = dispersion = estimate = posterior = plain = None
     if needs_search(study, settings):
         search = yield from search_lambda(study, split, settings)
-        settings = replace(settings, lam=search.best)
+        settings = settings.at(search.choose(settings.lambda_rule))
+    inner = study.inner_folds(split, settings) if settings.tune or settings.refits else None
+    training = inner.whole if inner else study.training_set(split, settings)
     grouping = yield from group_features(study.partitions, training.scaling, study.n_features)
     multipliers, ones = grouping.fixed, Multipliers.ones(study.n_features)
 
+    plain_settings = settings
+    if inner and settings.tune:
+        tuning = yield from tune(inner, grouping, settings, room)
+        search, estimate = tuning.best, tuning.estimate
+        plain_settings = settings.at(tuning.contenders[0].search.best)
+        settings = settings.at(tuning.lam)
+        # What is left to estimate, for a posterior, is χ.
+        multipliers = replace(multipliers, by_cell=estimate.by_cell)
+        grouping = replace(grouping, fixed=multipliers, terms=(), start=np.empty(0))
     if settings.lam is not None and training.likelihood.has_dispersion:
-        dispersion = yield from _dispersion(training, ones, settings, settings.lam)
+        dispersion = yield from _dispersion(training, ones, plain_settings)
         training = replace(training, likelihood=replace(training.likelihood, dispersion=dispersion))
-    if settings.lam is not None and is_variational(study, settings):
-        estimate, end = yield from estimate_multipliers(
+    if settings.lam is not None and (settings.posterior or grouping.terms):
+        found, end = yield from estimate_multipliers(
             training, grouping, settings, settings.lam, room
         )
-        multipliers = replace(multipliers, by_cell=estimate.by_cell)
+        if tuning is None:
+            estimate, multipliers = found, replace(multipliers, by_cell=found.by_cell)
         if settings.posterior:
             posterior = yield from feature_posteriors(training, end)
         del end
 
-    nets = yield from _nets(training, multipliers, settings)
+    nets = yield from _nets(training, inner, multipliers, settings, tuning)
     if settings.compare and study.partitions:
-        plain = yield from _nets(training, ones, settings)
+        plain = yield from _nets(training, inner, ones, plain_settings, name="plain")
     return Fit(
         lam=settings.lam,
         search=search,
@@ -80,38 +96,57 @@ def fit(study: CodedStudy, split: Split, settings: Settings, room: int = 0) -> S
         nets=nets,
         plain=plain,
         posterior=posterior,
+        tuning=tuning if settings.coefficients else None,
     )
 
 
 def is_variational(study: CodedStudy, settings: Settings) -> bool:
-    return settings.posterior or any(partition.estimated for partition in study.partitions)
+    estimated = any(partition.estimated for partition in study.partitions)
+    return settings.posterior or (estimated and not settings.tune)
 
 
 def needs_search(study: CodedStudy, settings: Settings) -> bool:
-    """A model of a given size finds its own λ, so only the other parts need one."""
-    return settings.lam is None and (is_variational(study, settings) or settings.at_lambda)
+    """For the plain elastic net's λ. Tuning finds its own, and so does a model of a given size."""
+    wanted = is_variational(study, settings) or settings.at_lambda
+    return wanted and settings.lam is None and not settings.tune
 
 
-def _nets(training: TrainingSet, multipliers: Multipliers, settings: Settings) -> Steps[Nets]:
-    models = path = None
+def _nets(
+    training: TrainingSet,
+    inner: InnerFolds | None,
+    multipliers: Multipliers,
+    settings: Settings,
+    tuning: Tuning | None = None,
+    name: str = "main",
+) -> Steps[Nets]:
+    parts, path = [], None
     at = (settings.lam,) if settings.at_lambda and settings.lam is not None else ()
-    if at or settings.counts:
-        request = PathRequest(at, settings.counts, coefficients=settings.coefficients)
-        models = yield from elastic_net(training, multipliers, settings, request)
+    if tuning and at:
+        parts.append((yield from averaged_model(training, multipliers.cells, tuning, settings)))
+        at = ()
+    counts = () if settings.refit else settings.counts
+    if at or counts:
+        request = PathRequest(at, counts, coefficients=settings.coefficients)
+        parts.append((yield from elastic_net(training, multipliers, settings, request)))
+    if inner and settings.refits:
+        by_fold = tuning.by_fold if tuning else [multipliers.by_cell] * len(inner.folds)
+        parts.append((yield from refit(name, inner, multipliers, by_fold, settings)))
     if settings.path:
         lambdas = yield from path_lambdas(f"{LABEL}, the grid", training, multipliers, settings)
         path = yield from elastic_net(training, multipliers, settings, PathRequest(tuple(lambdas)))
-    return Nets(models, path)
+    models = Models.joined(parts) if parts else None
+    return Nets(
+        models if settings.coefficients or not models else replace(models, coefficients=None), path
+    )
 
 
-def _dispersion(
-    training: TrainingSet, ones: Multipliers, settings: Settings, lam: float
-) -> Steps[float]:
+def _dispersion(training: TrainingSet, ones: Multipliers, settings: Settings) -> Steps[float]:
     """The plain elastic net's deviance over its residual degrees of freedom.
 
     Maximising the bound instead would not do: on wide data it gives all variance to the features.
     """
-    request = PathRequest((lam,), coefficients=False, df=True)
+    assert settings.lam is not None
+    request = PathRequest((settings.lam,), coefficients=False, df=True)
     models = yield from elastic_net(training, ones, settings, request, "Noise variance")
     spare = max(training.size - training.unpenalized.shape[1] - models.df[0], 1)
     dispersion = models.deviance[0] / training.likelihood.total_weight * training.size / spare

@@ -8,6 +8,7 @@ from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError
 from gren_dist.fitting.grouping import CodedPartition
 from gren_dist.fitting.settings import Settings
+from gren_dist.fitting.subjects import deal_subjects, subject_strata
 from gren_dist.maths.likelihood import Likelihood
 from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.maths.scaling import Scaling
@@ -42,21 +43,6 @@ class Split:
         repeats[rows] = 0
         return Split(repeats, rows)
 
-    def folds(self, likelihood: Likelihood, count: int, rng: np.random.Generator) -> list["Split"]:
-        """Stratified folds of the training samples: each stratum is shuffled and dealt out."""
-        rows = rng.permutation(self.training)
-        rows = rows[np.argsort(likelihood.take(rows).strata, kind="stable")]
-        count = min(count, len(rows))
-        return [self.holding_out(np.sort(rows[fold::count])) for fold in range(count)]
-
-    @classmethod
-    def bootstrap(cls, likelihood: Likelihood, rng: np.random.Generator) -> "Split":
-        """A resample of each stratum. Repeats are weights, so no inner fold can part the copies."""
-        strata = likelihood.strata
-        members = (np.flatnonzero(strata == stratum) for stratum in np.unique(strata))
-        drawn = np.concatenate([rng.choice(rows, len(rows)) for rows in members])
-        return cls(np.bincount(drawn, minlength=len(strata)), np.empty(0, dtype=np.intp))
-
 
 @dataclass(frozen=True)
 class TrainingSet:
@@ -79,8 +65,21 @@ class TrainingSet:
         return len(self.unpenalized)
 
     @property
+    def null_eta(self) -> Floats:
+        return linear_predictor(self.null_gamma, self.unpenalized)
+
+    @property
     def null_residual(self) -> Floats:
-        return self.likelihood.residual(linear_predictor(self.null_gamma, self.unpenalized))
+        return self.likelihood.residual(self.null_eta)
+
+
+@dataclass(frozen=True)
+class InnerFolds:
+    """Folds of one fit's training samples, each with the likelihood that judges its predictions."""
+
+    whole: TrainingSet
+    folds: tuple[TrainingSet, ...]
+    tests: tuple[Likelihood, ...]
 
 
 @dataclass(frozen=True)
@@ -88,6 +87,7 @@ class CodedStudy:
     """All that a fit knows besides the matrix. Unlike a `Study` it has no names, and so travels.
 
     `lambda_folds` numbers each sample's fold in the search for λ, if the user has given those.
+    `subjects` numbers each sample's subject, if some samples are related.
     """
 
     likelihood: Likelihood
@@ -95,6 +95,7 @@ class CodedStudy:
     n_features: int
     partitions: tuple[CodedPartition, ...] = ()
     lambda_folds: Integers | None = None
+    subjects: Integers | None = None
 
     @property
     def n_samples(self) -> int:
@@ -114,3 +115,35 @@ class CodedStudy:
         scaling = Scaling(rows, likelihood.weights, settings.intercept, settings.standardize)
         held_out = split.held_out, basis(self.covariates[split.held_out])
         return TrainingSet(scaling, likelihood, basis, basis(covariates), gamma, *held_out)
+
+    def folds(self, split: Split, count: int, rng: np.random.Generator) -> list[Split]:
+        """Stratified folds of the training samples: each stratum is shuffled and dealt out."""
+        if self.subjects is not None:
+            rows, labels = split.training, np.zeros(self.n_samples, np.intp)
+            strata = self.likelihood.take(rows).strata
+            labels[rows] = deal_subjects(self.subjects[rows], strata, count, rng)
+            return split.by_label(labels)
+        rows = rng.permutation(split.training)
+        rows = rows[np.argsort(self.likelihood.take(rows).strata, kind="stable")]
+        count = min(count, len(rows))
+        return [split.holding_out(np.sort(rows[fold::count])) for fold in range(count)]
+
+    def inner_folds(self, split: Split, settings: Settings) -> InnerFolds:
+        if self.lambda_folds is None:
+            rng = np.random.default_rng([settings.seed, 0])
+            splits = self.folds(split, settings.lambda_folds, rng)
+        else:
+            splits = split.by_label(self.lambda_folds)
+        whole, folds, tests = self.training_set(split, settings), [], []
+        for fold in splits:
+            rows, test = self.likelihood.held_out(fold.held_out, split.repeats)
+            folds.append(self.training_set(Split(fold.repeats, rows), settings))
+            tests.append(test)
+        return InnerFolds(whole, tuple(folds), tuple(tests))
+
+    def bootstrap(self, rng: np.random.Generator) -> Split:
+        """A resample of each stratum. Repeats are weights, so no inner fold can part the copies."""
+        subjects, strata = subject_strata(self.subjects, self.likelihood.strata)
+        members = (np.flatnonzero(strata == stratum) for stratum in np.unique(strata))
+        drawn = np.concatenate([rng.choice(rows, len(rows)) for rows in members])
+        return Split(np.bincount(drawn, minlength=len(strata))[subjects], np.empty(0, np.intp))

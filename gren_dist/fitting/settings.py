@@ -11,7 +11,7 @@ import numpy as np
 
 from gren_dist.errors import InputError, missing_extra, suggestion
 
-SOLVERS = ("descent", "glmnet")
+SOLVERS, LAMBDA_RULES = ("descent", "glmnet"), ("min", "1se")
 #: The settings that say what to keep of a fit, rather than how to fit.
 _OUTPUTS = ("sizes", "coefficients", "path", "compare", "posterior")
 
@@ -39,6 +39,9 @@ class Settings:
     full_search: bool = False
     intercept: bool = True
     standardize: bool = True
+    lambda_rule: str = "min"
+    tune: bool = False
+    refit: bool = False
 
     sizes: tuple[int | None, ...] = (None,)
     coefficients: bool = True
@@ -60,8 +63,14 @@ class Settings:
             require_count("The number of features to select", size, 1)
         given["sizes"] = tuple(dict.fromkeys(size and int(size) for size in (select, *further)))
         given["start_from_ridge"] = isinstance(start, str) and start == "ridge"
+        if given["tune"] and start is not None:
+            raise InputError("--tune proposes the multipliers itself; leave out --start.")
         if options.get("shrink_sd") is not None:
             given["shrink"] = options["shrink_sd"]
+        if options.get("refit") is None:
+            given["refit"] = given["tune"]
+        elif given["refit"] and given["sizes"] == (None,):
+            raise InputError("--refit is for models of a given size; name one with --select.")
         return cls(**given)
 
     def __post_init__(self) -> None:
@@ -82,6 +91,20 @@ class Settings:
             )
         if self.solver == "glmnet" and find_spec("glmnet") is None:
             raise missing_extra("The solver glmnet needs the package python-glmnet", "glmnet")
+        if self.lambda_rule not in LAMBDA_RULES:
+            raise InputError(f"The rule for lambda is 'min' or '1se', not {self.lambda_rule!r}.")
+        if self.lam is not None and self.lambda_rule != "min":
+            raise InputError("--lambda-rule is for choosing lambda; leave it out, or --lambda.")
+        chosen = {
+            "--lambda": self.lam is not None,
+            "--lambda-rule": self.lambda_rule != "min",
+            "--cap-prior": self.cap_prior,
+            "--shrink": self.shrink,
+        }
+        if self.tune and (clashing := [flag for flag, given in chosen.items() if given]):
+            raise InputError(
+                f"--tune chooses lambda and the multipliers itself; leave out {clashing[0]}."
+            )
 
     @property
     def at_lambda(self) -> bool:
@@ -91,6 +114,14 @@ class Settings:
     def counts(self) -> tuple[int, ...]:
         """The sizes that are numbers."""
         return tuple(size for size in self.sizes if size is not None)
+
+    @property
+    def refits(self) -> bool:
+        return self.refit and bool(self.counts)
+
+    def at(self, lam: float) -> Self:
+        """Once λ has been chosen."""
+        return replace(self, lam=lam, lambda_rule="min", tune=False)
 
     def only(self, sizes: tuple[int | None, ...], coefficients: bool = False) -> Self:
         """For one fit of many, which keeps these models and nothing else."""

@@ -17,7 +17,7 @@ from math import isqrt
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from gren_dist.arrays import Floats, Values
+from gren_dist.arrays import Floats, Integers, Values
 from gren_dist.errors import singular
 
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
@@ -73,6 +73,12 @@ def unpack_lower(row: Floats) -> Floats:
     matrix = np.zeros((n, n))
     _call("tpttr", b"U", n, row, matrix, n, ctypes.c_int(0))
     return matrix
+
+
+def take_packed(packed: Floats, places: Integers) -> Floats:
+    """These rising rows and columns of each packed triangle in a stack."""
+    rows, columns = np.tril_indices(len(places))
+    return packed.take((places * (places + 1) // 2)[rows] + places[columns], axis=1)
 
 
 def diagonal(matrix: Floats) -> Floats:

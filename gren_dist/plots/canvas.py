@@ -32,6 +32,7 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
     "elastic_net": {"color": ORANGE, "linestyle": "-", "zorder": 3},
     "group_ridge": {"color": GREEN, "linestyle": "--"},
     "ridge": {"color": GREY, "linestyle": "--"},
+    "covariates": {"color": PINK, "linestyle": "-."},
 }
 #: For the line that stands for no effect.
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": ":", "zorder": 1}

@@ -11,8 +11,10 @@ METHODS = {
     "elastic_net": "elastic net",
     "ridge": "ridge",
     "group_ridge": "group ridge",
+    "covariates": "covariates alone",
 }
 METRICS = {name: metric.label for name, metric in all_metrics().items()}
+METRICS |= {f"{name}_within_folds": f"{label} in folds" for name, label in METRICS.items()}
 
 
 def shorten(name: object, width: int) -> str:

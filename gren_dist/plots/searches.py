@@ -37,7 +37,10 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     model = model_of(result)
     trace, partitions = model.tables.get("trace"), list(model.summary["partitions"])
     if trace is None or trace.shape[1] <= 2:
-        raise InputError("The model estimated no multipliers; fit it with a partition to learn.")
+        raise InputError(
+            "The model estimated no multipliers in passes; fit it with a partition to learn, and "
+            "without --tune."
+        )
     values = trace.iloc[:, 2:]
     values = values.iloc[:, np.argsort(-np.abs(np.log(values.to_numpy()[-1])))[:MOST_TRACES]]
     ax = canvas.prepare(ax)
@@ -75,7 +78,9 @@ def lambda_search(result: Result, ax: Axes | None = None) -> Axes:
     model = model_of(result)
     table = model.tables.get("lambda_search")
     if table is None:
-        raise InputError("The model did not search for lambda; fit it again without --lambda.")
+        raise InputError(
+            "The model did not search for lambda; fit it again without --lambda or --tune."
+        )
     lambdas, deviance, error = table["lambda"], table["deviance"], table["standard_error"]
     ax = canvas.prepare(ax)
     ax.fill_between(

@@ -38,7 +38,7 @@ def group_findings(model: Model) -> Iterator[Finding]:
                 f"{answer} That may still change.",
                 "bad",
             )
-        elif at:
+        elif at or "tuning" in model.tables:
             yield Finding(question, answer, detail)
         else:
             caveat = "Multipliers can differ by chance alone; gren-dist permute tests them."

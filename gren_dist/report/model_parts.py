@@ -11,13 +11,17 @@ from gren_dist.plots.labels import feature_names
 from gren_dist.plots.sources import path_of
 from gren_dist.report.group_parts import HELPED, group_findings, group_section
 from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
-from gren_dist.report.wording import number, quote, series, with_method_names
+from gren_dist.report.wording import capital, number, quote, series, with_method_names
 from gren_dist.results.model import Model
+from gren_dist.results.remarks import GRID_ENDS, NO_FEATURES, tuning_verdict
 
 
 def model_outline(model: Model) -> Outline:
-    findings = [*group_findings(model)]
-    if model.summary["partitions"]:
+    findings = [*leading_findings(model), *group_findings(model)]
+    if "tuning" in model.tables and (verdict := tuning_verdict(model.tables["tuning"])):
+        caveat = "Cross-validation (gren-dist cv --tune) gives a score that can be quoted."
+        findings.append(Finding(HELPED, verdict[0], f"{verdict[1]} {caveat}"))
+    elif model.summary["partitions"]:
         findings.append(
             Finding(
                 HELPED,
@@ -27,6 +31,14 @@ def model_outline(model: Model) -> Outline:
             )
         )
     return Outline("Fitted model", [*findings, selection_finding(model)], model_sections(model))
+
+
+def leading_findings(model: Model) -> Iterator[Finding]:
+    """What the search for λ has against everything that follows."""
+    for warning in model.warnings:
+        if warning.startswith((NO_FEATURES, GRID_ENDS)):
+            answer, _, remedy = warning.partition("; ")
+            yield Finding("Can this model be trusted?", f"{answer}.", capital(remedy), "bad")
 
 
 def model_sections(model: Model) -> list[Section]:
@@ -43,6 +55,9 @@ def selection_finding(model: Model) -> Finding:
             f"At λ = {number(summary['final_lambda'])} every feature's coefficient is zero. Use "
             "--select, or a lower λ, to see which would enter first.",
         )
+    if any(warning.startswith(NO_FEATURES) for warning in model.warnings):
+        share = f"{len(selected):,} of {summary['n_features']:,}, which may all be noise."
+        return Finding(question, share, "They are listed below.")
     strongest = series([quote(name) for name in feature_names(selected[:3], summary)])
     share = f"{len(selected):,} of {summary['n_features']:,}, led by {strongest}."
     if summary["alpha"] == 0:
@@ -110,8 +125,8 @@ def _selection(model: Model) -> Section:
     if len(terms := model.tables["covariates"].query("model == 0")):
         tables.append(ReportTable("Unpenalised covariates", terms.drop(columns="model")))
     lead = (
-        f"The model has {counted(len(model.selected), 'feature')} at λ = "
-        f"{number(model.summary['final_lambda'])}, and an intercept of "
+        f"The model has {counted(len(model.selected), 'feature')} "
+        f"{model._origin.replace('lambda', 'λ')}, with an intercept of "
         f"{number(model.tables['models']['intercept'].iloc[0])}."
     )
     return Section("Features", lead, figures, tables)
@@ -119,14 +134,22 @@ def _selection(model: Model) -> Section:
 
 def _fitting(model: Model) -> Iterator[Section]:
     lead, figures, tables = "", [], []
-    if model.tables["multipliers"]["estimated"].any():
+    if "tuning" in model.tables:
+        caption = (
+            "Each candidate is a set of multipliers, and none is the plain elastic net. The λ and "
+            "the deviance are its best in the inner folds."
+        )
+        tables.append(ReportTable("Tuning", model.tables["tuning"], caption))
+    elif model.tables["multipliers"]["estimated"].any():
         ending = "converged in" if model.converged else "had not converged after"
         passes = model.summary["passes"]
         lead = f"The multipliers {ending} {passes:,} pass{'es' * (passes != 1)} over the data."
         caption = "The lines are level once the multipliers have settled."
         figures.append(Figure("Convergence", caption, partial(plots.convergence, model)))
     if "lambda_search" in model.tables:
-        caption = "The plain model's deviance ± one standard error. The lowest point gives λ."
+        caption = (
+            "The plain model's deviance ± one standard error. The dotted line is the chosen λ."
+        )
         figures.append(Figure("The choice of λ", caption, partial(plots.lambda_search, model)))
     if len(others := model.tables["models"].query("not path")) > 1:
         tables.append(

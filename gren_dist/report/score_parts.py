@@ -6,13 +6,20 @@ from functools import partial
 import pandas as pd
 
 from gren_dist import plots
+from gren_dist.families import outcome_of
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric, contenders
 from gren_dist.report import verdicts
 from gren_dist.report.group_parts import group_findings
-from gren_dist.report.model_parts import model_sections, selection_finding
+from gren_dist.report.model_parts import leading_findings, model_sections, selection_finding
 from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
-from gren_dist.report.wording import fold_phrase, method_name, size_phrase, with_method_names
+from gren_dist.report.wording import (
+    capital,
+    fold_phrase,
+    method_name,
+    size_phrase,
+    with_method_names,
+)
 from gren_dist.results.evaluations import CrossValidation, Sweep
 
 _SIZES = "Size is the number of features asked for, and mean size the number found in the folds."
@@ -22,30 +29,30 @@ def cv_outline(result: CrossValidation) -> Outline:
     findings = [
         verdicts.codata_verdict(result),
         verdicts.prediction_verdict(result),
+        *verdicts.calibration_verdict(result),
         Finding(
             "Which groups and features?",
             "Each fold chose its own.",
             "A fit to all samples (gren-dist fit) gives the multipliers and features to report.",
         ),
     ]
-    metric, figures = choose_metric(result), [*_performance(result)]
+    figures = [*_performance(result)]
     scores = with_method_names(result.results.drop(columns=["partitions", "cap_prior"]))
     tables = [ReportTable("Scores", scores, _SIZES)]
-    table = result.differences[result.differences["metric"] == metric]
-    table = table.drop(columns="metric").dropna(subset="difference").dropna(axis=1, how="all")
-    if len(table):
-        figures.append(
-            Figure(
-                "Against each baseline",
-                "With 95% intervals from resampling the held-out samples. A hollow point's "
-                "interval includes zero.",
-                partial(plots.differences, result),
+    for metric in outcome_of(result.summary).deciding_metrics:
+        table = result.differences[result.differences["metric"] == metric]
+        table = table.drop(columns="metric").dropna(subset="difference").dropna(axis=1, how="all")
+        if len(table):
+            title, draw = (
+                f"Differences in {METRICS[metric]}",
+                partial(plots.differences, result, metric=metric),
             )
-        )
-        caption = "The method's score less the baseline's, with the ends of its 95% interval."
-        tables.append(
-            ReportTable(f"Differences in {METRICS[metric]}", with_method_names(table), caption)
-        )
+            caption = "With 95% intervals. A hollow point's interval includes zero."
+            figures.append(
+                Figure(f"{capital(METRICS[metric])} against each baseline", caption, draw)
+            )
+            caption = "The method's score less the baseline's, with the ends of its 95% interval."
+            tables.append(ReportTable(title, with_method_names(table), caption))
     lead = (
         f"Scores are over the pooled predictions of {fold_phrase(result.summary)}. No fit saw the "
         "samples that it predicts."
@@ -58,6 +65,7 @@ def cv_outline(result: CrossValidation) -> Outline:
 
 def sweep_outline(result: Sweep) -> Outline:
     findings = [
+        *leading_findings(result.model),
         verdicts.winner_verdict(result),
         verdicts.honest_verdict(result),
         verdicts.sweep_codata_verdict(result),
@@ -89,7 +97,7 @@ def _performance(result: CrossValidation | Sweep) -> Iterator[Figure]:
     if not _has_scores(result):
         return
     caption = "Each point is a model size."
-    if (result.results["alpha"] == 0).any():
+    if result.results["method"].str.endswith("ridge").any():
         caption += " Ridge uses every feature, and is a dashed line."
     if isinstance(result, Sweep):
         caption += " Each method's weaker settings are pale."

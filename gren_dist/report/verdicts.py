@@ -1,11 +1,12 @@
 """What held-out scores do and do not show, in plain words."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from gren_dist.errors import counted
-from gren_dist.families import all_metrics
+from gren_dist.families import all_metrics, outcome_of
 from gren_dist.plots.labels import METRICS
 from gren_dist.plots.sources import choose_metric
 from gren_dist.report.group_parts import HELPED
@@ -21,6 +22,8 @@ from gren_dist.report.wording import (
 )
 from gren_dist.results.evaluations import CrossValidation, Sweep
 
+#: Calibration is poor if its slope is off by this factor.
+POOR_SLOPE = 1.4
 HOW_WELL = "How well does it predict?"
 #: The same penalty without co-data. Any other baseline differs in more than the co-data.
 _PLAIN = {"gren": "elastic_net", "group_ridge": "ridge"}
@@ -39,17 +42,24 @@ def codata_verdict(result: CrossValidation) -> Finding:
     if (table := table.dropna(subset="difference")).empty:
         return Finding(HELPED, "Unknown: fits failed, and left no scores to compare.", tone="bad")
 
-    answer, tone = _judge(table)
-    spans = [
-        f"{_signed(row['difference'])}{size_phrase(row['size'])} "
-        f"({_signed(row['lower'])} to {_signed(row['upper'])})"
-        for _, row in table.iterrows()
-    ]
+    proper = outcome_of(result.summary).deciding_metrics[-1]
+    by_proper = result.differences.query("baseline == @plain and metric == @proper")
+    answer, tone = _judge(table, metric)
+    second, second_tone = _judge(by_proper.dropna(subset="difference"), proper)
+    if second_tone == "bad" and tone == "good":
+        answer, tone = (
+            f"Only in part: the {METRICS[metric]} is better, but the {METRICS[proper]} is worse.",
+            "neutral",
+        )
+    elif second_tone != "neutral" and tone == "neutral":
+        answer, tone = f"{second.removesuffix('.')}, by the {METRICS[proper]}.", second_tone
     detail = (
         f"The difference in held-out {METRICS[metric]} from {method_name(plain)}, with its 95% "
-        f"interval, is {series(spans, 4)}. The intervals leave out the variation of training"
-        f"{', and are not adjusted for trying several sizes' * (len(table) > 1)}."
+        f"interval, is {_spans(table)}."
     )
+    if proper != metric:
+        detail += f" That in {METRICS[proper]}, where lower is better, is {_spans(by_proper)}."
+    detail += " The intervals are not adjusted for trying several sizes." * (len(table) > 1)
     scores = result.results.groupby("method")[metric]
     if tone == "good" and scores.max()[method] <= _CHANCE[metric]:
         answer, tone = "Not usefully: even with them, prediction is no better than guessing.", "bad"
@@ -58,9 +68,18 @@ def codata_verdict(result: CrossValidation) -> Finding:
     return Finding(HELPED, answer, detail, tone)
 
 
-def _judge(table: pd.DataFrame) -> tuple[str, Tone]:
-    """Each family's first metric is one of which more is better."""
-    better, worse, total = (table["lower"] > 0).sum(), (table["upper"] < 0).sum(), len(table)
+def _spans(table: pd.DataFrame) -> str:
+    spans = [
+        f"{_signed(row['difference'])}{size_phrase(row['size'])} "
+        f"({_signed(row['lower'])} to {_signed(row['upper'])})"
+        for _, row in table.dropna(subset="difference").iterrows()
+    ]
+    return series(spans, 4)
+
+
+def _judge(table: pd.DataFrame, metric: str) -> tuple[str, Tone]:
+    above, below, total = (table["lower"] > 0).sum(), (table["upper"] < 0).sum(), len(table)
+    better, worse = (above, below) if all_metrics()[metric].higher_is_better else (below, above)
     if better == total:
         return f"Yes{', at every model size' * (total > 1)}.", "good"
     if worse == total:
@@ -96,10 +115,31 @@ def prediction_verdict(result: CrossValidation) -> Finding:
     useless = spans["max"][method] <= _CHANCE[metric]
     others = series([f"{text} for {method_name(name)}" for name, text in texts.items()])
     detail = f"That is in {fold_phrase(result.summary)}{f', against {others}' * bool(others)}."
+    within = table.loc[table["method"] == method].get(f"{metric}_within_folds")
+    if within is not None and within.notna().all():
+        ends = " to ".join(dict.fromkeys(map(_score, (within.min(), within.max()))))
+        detail += f" Its mean {METRICS[metric]} within the folds is {ends}."
     if result.summary["covariates"]:
         detail += " Every model includes the unpenalised covariates."
     ending = ": no better than guessing." if useless else "."
     return Finding(HOW_WELL, capital(answer) + ending, detail, "bad" if useless else "neutral")
+
+
+def calibration_verdict(result: CrossValidation) -> Iterator[Finding]:
+    """Only if the main method's calibration slope is both clearly and far from 1 at some size."""
+    table = result.results[result.results["method"] == result.results["method"].iloc[0]]
+    for _, row in table.iterrows() if "calibration_slope" in table else ():
+        slope, error = row["calibration_slope"], row["calibration_error"]
+        if abs(slope - 1) > 2 * error and not 1 / POOR_SLOPE < slope < POOR_SLOPE and slope > 0:
+            timid = slope > 1
+            yield Finding(
+                "Can the predictions be taken at face value?",
+                f"No: they are too {'timid' if timid else 'sure'}{size_phrase(row['size'])}.",
+                f"The calibration slope is {number(slope)}, with a standard error of "
+                f"{number(error)}, and should be 1. Try {'--refit' if timid else '--tune'}.",
+                "bad",
+            )
+            return
 
 
 def _score(value: float) -> str:

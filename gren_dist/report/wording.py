@@ -14,6 +14,7 @@ _HEADINGS = METRICS | {
     "alpha": "α",
     "lambda": "λ",
     "cap_prior": "capped",
+    "calibration_error": "its standard error",
     "mean_size": "mean size",
     "mean_jaccard": "mean Jaccard",
     "p_value": "p-value",
@@ -76,7 +77,8 @@ def series(items: Sequence[str], most: int = 5) -> str:
 
 def method_name(method: str) -> str:
     """As the object of a sentence."""
-    return "the plain elastic net" if method == "elastic_net" else METHODS[method]
+    articles = {"elastic_net": "the plain ", "covariates": "the "}
+    return articles.get(method, "") + METHODS[method]
 
 
 def size_phrase(size: Any) -> str:

@@ -230,6 +230,15 @@ class Model(Result):
         return where
 
     @property
+    def _origin(self) -> str:
+        """How the main model came about, to follow the number of its features."""
+        main = self.tables["models"].iloc[0]
+        if "tuning" in self.tables and pd.isna(main["requested_size"]):
+            return "in a weighted mean of elastic nets"
+        refitted = pd.notna(main.get("refit_strength"))
+        return f"at lambda = {main['lambda']:.4g}{', and refitted' * refitted}"
+
+    @property
     def _by_name(self) -> bool:
         """Whether the names identify the features, as the numbers that a bare array gets do not."""
         return self.summary["feature_names"] in ("distinct", "by layer")

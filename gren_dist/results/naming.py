@@ -10,10 +10,11 @@ from gren_dist.fitting.elastic_net.models import Models
 from gren_dist.fitting.fit import Fit
 from gren_dist.fitting.multipliers.estimate import Estimate
 from gren_dist.fitting.settings import Settings
+from gren_dist.fitting.tuning.tune import Tuning
 from gren_dist.names import as_text
 from gren_dist.results.model import Model
 from gren_dist.results.posterior import posterior_parts
-from gren_dist.results.remarks import notes_about, warnings_about
+from gren_dist.results.remarks import notes_about, search_warnings, warnings_about
 from gren_dist.results.summary import describe_study
 from gren_dist.study.covariates import term_names
 from gren_dist.study.data import Data
@@ -24,9 +25,11 @@ def name_fit(study: Study, settings: Settings, found: Fit) -> Model:
     tables = _model_tables(study, settings, found)
     tables["selected"] = _selected(study, found, tables["coefficients"].query("model == 0"))
     tables["multipliers"] = multiplier_table(study, found)
-    if found.estimate is not None:
+    if found.estimate is not None and found.estimate.trace:
         tables["trace"] = _trace(tables["multipliers"], found.estimate)
-    if found.search is not None:
+    if found.tuning is not None:
+        tables["tuning"] = _tuning(found.tuning)
+    elif found.search is not None:
         search = found.search
         tables["lambda_search"] = pd.DataFrame(
             {"lambda": search.lambdas, "deviance": search.deviance, "standard_error": search.error}
@@ -46,7 +49,10 @@ def name_fit(study: Study, settings: Settings, found: Fit) -> Model:
         "shrinkage": _shrinkage(study, estimate),
         "feature_names": _kind_of_names(study.data),
         "notes": [*study.notes, *notes_about(study, settings, found)],
-        "warnings": list(warnings_about(study, settings, found)),
+        "warnings": [
+            *search_warnings(study, settings, found),
+            *warnings_about(study, settings, found),
+        ],
     }
     return Model(summary, tables, arrays)
 
@@ -93,6 +99,19 @@ def _shrinkage(study: Study, estimate: Estimate | None) -> dict[str, float]:
     return {name: sd for name, sd in zip(names, sds, strict=True) if np.isfinite(sd)}
 
 
+def _tuning(tuning: Tuning) -> pd.DataFrame:
+    """A row for each candidate, at its best λ."""
+    rows = []
+    for each in tuning.contenders:
+        search, best = each.search, each.search.deviance.argmin()
+        rows.append(
+            (each.name, each.weights.sum(), search.best, search.deviance[best], search.error[best])
+        )
+    return pd.DataFrame(
+        rows, columns=["candidate", "weight", "lambda", "deviance", "standard_error"]
+    )
+
+
 def _trace(multipliers: pd.DataFrame, estimate: Estimate) -> pd.DataFrame:
     groups = multipliers[multipliers["estimated"]]
     names = [f"{p}={g}" for p, g in zip(groups["partition"], groups["group"], strict=True)]
@@ -131,6 +150,8 @@ def _model_tables(study: Study, settings: Settings, found: Fit) -> dict[str, pd.
             "deviance": models.deviance / study.likelihood.total_weight,
             "intercept": fitted.intercepts + study.likelihood.shift,
         }
+        if models.refits is not None:
+            overview["refit_strength"] = models.refits
         parts["models"].append(pd.DataFrame(overview))
         model, column = np.nonzero(fitted.beta)
         features = study.data.describe(fitted.features[column]).assign(

@@ -131,9 +131,11 @@ class Posterior:
     def predict(
         self, X: Any, training: Any = None, *, covariates: Any = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """Predict new samples with intervals, from every feature.
+        """Predict new samples with intervals, from the Bayesian model.
 
-        An interval is for the probability or the expected response, without the noise.
+        That model uses every feature, so its predictions differ from those of `Model.predict`. An
+        interval is for the probability or the expected response, without the noise. Where the
+        posterior is so skewed that its mean lies beyond a quantile, the interval reaches the mean.
 
         Parameters
         ----------
@@ -168,8 +170,8 @@ class Posterior:
             [mean(at + sd * nodes) @ weights for at, sd in zip(eta, gaussian["sd"], strict=True)]
         )
         return model._predictions(data, expected).assign(
-            lower=mean(gaussian["lower"].to_numpy()),
-            upper=mean(gaussian["upper"].to_numpy()),
+            lower=np.minimum(mean(gaussian["lower"].to_numpy()), expected),
+            upper=np.maximum(mean(gaussian["upper"].to_numpy()), expected),
             linear_predictor=eta,
             sd=gaussian["sd"],
         )

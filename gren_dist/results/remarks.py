@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from gren_dist.errors import listing
+from gren_dist.errors import counted, listing
 from gren_dist.fitting.fit import Fit
 from gren_dist.fitting.settings import Settings
+from gren_dist.fitting.tuning.tune import PLAIN_PRIOR
 from gren_dist.maths.multipliers.design import MULTIPLIER_LIMIT, Design
 from gren_dist.study.covariates import term_names
 from gren_dist.study.study import Study
@@ -14,6 +16,33 @@ from gren_dist.study.study import Study
 #: Beyond this multiple of the plausible prior variance, the multipliers say little.
 WIDE_PRIOR = 9.0
 NOT_CONVERGED = "The multipliers did not converge"
+NO_FEATURES = "Cross-validation prefers a model with no features"
+GRID_ENDS = "Cross-validation chose the smallest lambda it tried"
+#: A model is too shrunken if its training deviance is this many times the best held-out one.
+OVERSHRUNK = 1.1
+
+
+def search_warnings(study: Study, settings: Settings, fit: Fit) -> Iterator[str]:
+    """What the inner folds say against a single fit."""
+    search, models = fit.search, fit.nets.models
+    if search is None or models is None:
+        return
+    if search.best == search.lambdas[0]:
+        without = " without co-data" * (fit.tuning is None and bool(study.partitions))
+        yield (
+            f"{NO_FEATURES}{without}, so any that are selected may be noise; judge them with cv "
+            "before you rely on them."
+        )
+    elif search.best == search.lambdas[-1]:
+        remedy = "try a smaller --lambda" + ", without --tune" * settings.tune
+        yield f"{GRID_ENDS}; {remedy}."
+    deviance, wanted = models.deviance[0] / study.likelihood.total_weight, search.deviance.min()
+    if not (settings.at_lambda or settings.refit) and deviance > OVERSHRUNK * wanted:
+        yield (
+            f"The model of {counted(models.sizes[0], 'feature')} is shrunken far more than "
+            f"cross-validation wants: its training deviance is {deviance:.3g}, where a larger "
+            f"model has {wanted:.3g} on held-out samples; add --refit."
+        )
 
 
 def warnings_about(study: Study, settings: Settings, fit: Fit) -> Iterator[str]:
@@ -53,12 +82,7 @@ def warnings_about(study: Study, settings: Settings, fit: Fit) -> Iterator[str]:
 
 
 def notes_about(study: Study, settings: Settings, fit: Fit) -> Iterator[str]:
-    estimate, search = fit.estimate, fit.search
-    if search is not None:
-        if search.best == search.lambdas[0]:
-            yield "Cross-validation chose the largest lambda: without co-data, no feature helps."
-        elif search.best == search.lambdas[-1]:
-            yield "Cross-validation chose the smallest lambda it tried; a smaller may do better."
+    estimate = fit.estimate
     if estimate is None:
         return
     if constant := study.data.n_features - estimate.n_varying:
@@ -76,5 +100,19 @@ def notes_about(study: Study, settings: Settings, fit: Fit) -> Iterator[str]:
         variance = estimate.excess_variance * study.likelihood.variance_cap
         yield (
             f"The prior is very wide (a variance of {variance:,.0f} for the linear predictor), so "
-            "the multipliers may fade toward 1 or mislead; try --cap-prior."
+            "the multipliers may fade toward 1 or mislead; try --tune, or else --cap-prior."
         )
+
+
+def tuning_verdict(table: pd.DataFrame) -> tuple[str, str] | None:
+    """The weight that the co-data earned, and what that rests on. None if there were none."""
+    if len(table) < 2:
+        return None
+    plain, best = table.iloc[0], table.iloc[1:].nsmallest(1, "deviance").iloc[0]
+    return (
+        f"The co-data earned {1 - plain['weight']:.0%} of the weight, from a start of "
+        f"{1 - PLAIN_PRIOR:.0%}.",
+        f"In the inner folds, the best candidate with co-data has a deviance of "
+        f"{best['deviance']:.3f} and the plain elastic net {plain['deviance']:.3f}. Lower is "
+        "better, and being the best of several flatters the first a little.",
+    )

@@ -76,12 +76,12 @@ def align(table: Any, data: Data, what: str) -> Any:
     return table.set_axis(np.arange(len(table)) if ids is None else ids)
 
 
-def code_folds(column: "pd.Series[Any]", data: Data) -> tuple[Integers, pd.Index]:
-    """Each sample's fold as a number, and the folds' labels."""
-    column = align(column, data, "The column of folds")
+def code_labels(column: "pd.Series[Any]", data: Data, what: str) -> tuple[Integers, pd.Index]:
+    """Each sample's fold or subject as a number, and their labels."""
+    column = align(column, data, f"The column of {what}s")
     if (missing := column.isna()).any():
         raise InputError(
-            f"The samples {listing(column.index[missing])} have no fold; give them one."
+            f"The samples {listing(column.index[missing])} have no {what}; give them one."
         )
     return pd.factorize(labels(column))
 

@@ -16,7 +16,8 @@ from gren_dist.fitting.samples import CodedStudy
 from gren_dist.maths.likelihood import Likelihood
 from gren_dist.study.covariates import Covariate, encode
 from gren_dist.study.data import Data
-from gren_dist.study.matching import code_folds
+from gren_dist.study.given_folds import given_folds
+from gren_dist.study.matching import code_labels
 from gren_dist.study.partitions import Partition, code_partition
 
 #: Partition → group → multiplier.
@@ -34,6 +35,7 @@ class Study:
     covariate_values: Floats
     partitions: tuple[Partition, ...]
     lambda_folds: Integers | None
+    subjects: Integers | None
     notes: tuple[str, ...]
 
     @property
@@ -57,7 +59,9 @@ class Study:
     @cached_property
     def coded(self) -> CodedStudy:
         partitions, p = tuple(each.coded for each in self.partitions), self.data.n_features
-        return CodedStudy(self.likelihood, self.covariate_values, p, partitions, self.lambda_folds)
+        return CodedStudy(
+            self.likelihood, self.covariate_values, p, partitions, self.lambda_folds, self.subjects
+        )
 
 
 def make_study(
@@ -69,7 +73,8 @@ def make_study(
     intercept: bool = True,
     start: MultiplierTable | None = None,
     fixed: MultiplierTable | None = None,
-    lambda_folds: "pd.Series[Any] | None" = None,
+    lambda_folds: Any = None,
+    subjects: "pd.Series[Any] | None" = None,
     notes: Sequence[str] = (),
 ) -> Study:
     """The `response` and the `table` of covariates are in the order of the data.
@@ -92,7 +97,12 @@ def make_study(
             f"The covariates take {encoded.shape[1]:,} coefficients, too many for "
             f"{data.n_samples:,} samples; leave some out."
         )
-    folds = None if lambda_folds is None else code_folds(lambda_folds, data)[0]
+    related = None if subjects is None else code_labels(subjects, data, "subject")[0]
+    folds = None
+    if lambda_folds is not None:
+        (folds, _), *more = given_folds(lambda_folds, data, likelihood, related)
+        if more:
+            raise InputError("The folds for lambda must hold out each sample once, not repeatedly.")
 
     partitions = {name: code_partition(name, spec, data) for name, spec in codata.items()}
     _require_partitions([*(fixed or ()), *(start or ())], partitions)
@@ -107,7 +117,9 @@ def make_study(
             "in the training samples."
         )
     named = tuple(partitions.values())
-    return Study(data, outcome, likelihood, covariates, encoded, named, folds, tuple(notes))
+    return Study(
+        data, outcome, likelihood, covariates, encoded, named, folds, related, tuple(notes)
+    )
 
 
 def _require_partitions(names: Sequence[str], known: Mapping[str, Partition]) -> None:

@@ -478,3 +478,26 @@ def read_terminal(descriptor):
         return os.read(descriptor, 4096)
     except OSError:
         return b""
+
+
+def test_a_tuned_fit_with_subjects_is_the_estimators_and_says_what_the_codata_earned(cli, study):
+    edit("samples.csv", lambda samples: samples.assign(patient=np.arange(40) // 2))
+    ran = cli("fit", study, "--partition group --tune --select 4 --subject patient --out model")
+    expected = GrenClassifier({"group": DATA.groups}, tune=True, n_select=4).fit(
+        DATA.x, DATA.y, groups=np.arange(40) // 2
+    )
+    predicted = table(cli("predict model rna.csv").out)["probability"].to_numpy()
+    assert predicted == pytest.approx(expected.predict_proba(DATA.x)[:, 1], abs=1e-6)
+    assert "The co-data earned" in ran.out
+    assert "and refitted" in ran.out
+
+
+def test_a_posterior_probability_lies_in_its_interval_and_both_commands_name_their_model(
+    cli, study
+):
+    cli("fit", study, "--partition group --lambda 0.001 --posterior --out model")
+    ran = cli("posterior model rna.csv --training rna.csv --level 0.5")
+    found = table(ran.out)
+    assert found["probability"].between(found["lower"], found["upper"]).all()
+    assert "their predictions differ" in ran.err
+    assert "their predictions differ" in cli("predict model rna.csv").err

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from gren_dist import (
@@ -40,9 +42,10 @@ def test_a_fold_is_predicted_by_a_fit_that_never_saw_it():
     x = np.where(np.random.default_rng(0).random(DATA.x.shape) < 0.05, np.nan, DATA.x)
     x[FOLDS != "007", 3] = 1
     settings = {"partitions": {"group": DATA.groups, "spread": Bins("variance", 2)}, "shrink": 1.0}
-    result = cross_validate(
-        classifier(**settings), x, DATA.y, covariates=DATA.covariates, folds=FOLDS, sizes=[4]
-    )
+    with pytest.warns(GrenWarning, match="do not reach the inner folds"):
+        result = cross_validate(
+            classifier(**settings), x, DATA.y, covariates=DATA.covariates, folds=FOLDS, sizes=[4]
+        )
 
     test, ridge = FOLDS == "007", {"alpha": 0, "n_lambdas": 25}
     separately = {
@@ -50,6 +53,7 @@ def test_a_fold_is_predicted_by_a_fit_that_never_saw_it():
         "elastic_net": classifier(partitions=None, n_select=4),
         "ridge": classifier(partitions=None, **ridge),
         "group_ridge": classifier(**settings, **ridge),
+        "covariates": classifier(partitions=None, lam=100),
     }
     assert result.results["method"].tolist() == list(separately)
     for name, estimator in separately.items():
@@ -152,7 +156,7 @@ def test_a_continuous_outcome_has_its_own_measures():
     result = cross_validate(GrenRegressor({"g": DATA.groups}, **QUICK), DATA.x, DATA.eta, folds=3)
     gren = result.predictions.query("method == 'gren'")
     assert gren["observed"].to_numpy() == pytest.approx(DATA.eta[gren["sample"]])
-    assert list(result.results.columns[-3:]) == ["r_squared", "mse", "mae"]
+    assert list(result.results.columns[6:9]) == ["r_squared", "mse", "mae"]
     assert result.results["mse"][0] == pytest.approx(
         ((gren["observed"] - gren["predicted"]) ** 2).mean()
     )
@@ -236,3 +240,24 @@ def test_permutations_tell_a_real_partition_from_a_random_one():
     assert result.multipliers["multiplier"][0] == pytest.approx(
         estimator.fit(data.x, data.y).multipliers_["real"][0]
     )
+
+
+def test_the_auc_within_folds_and_the_calibration_slope_are_those_of_scikit_learn():
+    data = informative()
+    gren = GrenClassifier({"g": data.groups}, lam=0.1, n_select=3)
+    result = cross_validate(gren, data.x, data.y, folds=4, baselines=())
+    table, found = result.predictions, result.results.iloc[0]
+    each = [roc_auc_score(f["observed"], f["probability"]) for _, f in table.groupby("fold")]
+    refitted = LogisticRegression(C=1e12, tol=1e-10).fit(
+        logit(table[["probability"]]), table["observed"]
+    )
+    assert found["auc_within_folds"] == pytest.approx(np.mean(each))
+    assert found["calibration_slope"] == pytest.approx(refitted.coef_.item(), rel=1e-4)
+
+
+def test_the_rule_of_one_standard_error_takes_the_largest_lambda_within_it():
+    data = informative()
+    best, simple = (GrenClassifier(lambda_rule=rule).fit(data.x, data.y) for rule in ("min", "1se"))
+    search = simple.model_.tables["lambda_search"].set_index("lambda")
+    limit = search.loc[best.lam_].sum()
+    assert simple.lam_ == search.index[search["deviance"] <= limit].max() > best.lam_

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from gren_dist import GrenClassifier, GrenRegressor, GrenWarning
 from gren_dist.report.group_parts import HELPED, MATTER, permutation_outline
 from gren_dist.report.model_parts import model_outline
 from gren_dist.report.score_parts import cv_outline, sweep_outline
@@ -65,9 +67,52 @@ def test_the_verdict_on_codata_follows_the_intervals_against_the_elastic_net(
     table = results["cv"].differences.assign(lower=0.5, upper=0.6)
     decisive = (table["baseline"] == "elastic_net") & (table["metric"] == "auc")
     table.loc[decisive, ["lower", "upper"]] = intervals
+    table.loc[table["metric"] == "deviance", ["lower", "upper"]] = UNSURE
     finding = cv_outline(with_tables(results["cv"], differences=table)).findings[0]
     assert finding.answer.startswith(start)
     assert finding.tone == tone
+
+
+@pytest.mark.parametrize(
+    ("auc", "deviance", "answer"),
+    [
+        (UNSURE, (0.1, 0.3), "No: prediction was worse with the co-data, by the deviance."),
+        (UNSURE, (-0.3, -0.1), "Yes, at every model size, by the deviance."),
+        (GAIN, (0.1, 0.3), "Only in part: the AUC is better, but the deviance is worse."),
+    ],
+)
+def test_the_verdict_heeds_a_proper_score_too(results, auc, deviance, answer):
+    table = results["cv"].differences.copy()
+    for metric, interval in (("auc", auc), ("deviance", deviance)):
+        table.loc[table["metric"] == metric, ["lower", "upper"]] = interval
+    assert answers(cv_outline(with_tables(results["cv"], differences=table)))[HELPED] == answer
+
+
+@pytest.mark.parametrize(
+    ("slope", "error", "said"),
+    [(0.4, 0.1, "too sure"), (3, 0.5, "too timid"), (0.4, 0.4, None), (1.2, 0.01, None)],
+)
+def test_calibration_is_called_poor_only_if_it_is_clearly_and_far_off(results, slope, error, said):
+    table = results["cv"].results.assign(calibration_slope=slope, calibration_error=error)
+    found = answers(cv_outline(with_tables(results["cv"], results=table)))
+    answer = found.get("Can the predictions be taken at face value?")
+    assert said in answer if said else answer is None
+
+
+def test_a_search_that_prefers_no_features_leads_the_report_and_names_none():
+    x, y = np.random.default_rng(2).standard_normal((60, 300)), np.arange(60) % 2
+    with pytest.warns(GrenWarning, match="prefers a model with no features"):
+        model = GrenClassifier({"g": np.arange(300) % 2}, n_select=5).fit(x, y).model_
+    outline = model_outline(model)
+    assert "prefers a model with no features" in outline.findings[0].answer
+    assert answers(outline)[CHOSEN] == "5 of 300, which may all be noise."
+
+
+def test_a_lambda_at_the_end_of_the_grid_leads_the_report():
+    x = np.random.default_rng(0).standard_normal((60, 3))
+    with pytest.warns(GrenWarning, match="smallest lambda it tried"):
+        model = GrenRegressor().fit(x, x.sum(axis=1)).model_
+    assert "smallest lambda" in model_outline(model).findings[0].answer
 
 
 def test_beating_ridge_alone_says_nothing_about_codata(results):
@@ -90,7 +135,9 @@ def test_a_score_at_chance_is_called_guessing(results):
 
 
 def test_a_gain_over_a_baseline_that_is_worse_than_guessing_is_qualified(results):
-    cv = with_tables(results["cv"], differences=results["cv"].differences.assign(lower=0.01))
+    table = results["cv"].differences
+    lower = np.where(table["metric"] == "auc", 0.01, -1)
+    cv = with_tables(results["cv"], differences=table.assign(lower=lower, upper=1))
 
     def verdict(auc):
         table = cv.results.assign(auc=cv.results["method"].map({"gren": auc}).fillna(0.3))

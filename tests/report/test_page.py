@@ -28,7 +28,7 @@ def read(path):
     ("name", "expected"),
     [
         ("model", ["Multipliers", "strongest", "path", "Convergence", "choice of λ"]),
-        ("cv", ["model size", "baseline", "ROC", "Calibration"]),
+        ("cv", ["model size", "AUC against", "Deviance against", "ROC", "Calibration"]),
         ("gaussian cv", ["model size", "baseline", "Observed against"]),
         ("sweep", ["model size", "ROC", "Calibration", "Multipliers", "strongest", "Convergence"]),
         ("stability", ["most often"]),

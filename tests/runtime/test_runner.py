@@ -131,7 +131,7 @@ def test_fits_share_a_read_as_far_as_a_task_has_room(reads, in_pass, sharing):
 def test_thirty_wide_fits_need_at_most_twice_the_reads_of_the_longest(reads):
     data = toy(p=600)
     study = data.study(data.blocks(100))
-    folds = Split.whole(40).folds(study.likelihood, 10, np.random.default_rng(0))
+    folds = study.coded.folds(Split.whole(40), 10, np.random.default_rng(0))
     quick = Settings(lambda_folds=3, n_lambdas=20).only((5,))
     jobs = [
         Job(f"{at} {alpha}", fit, (study.coded, fold, replace(quick, alpha=alpha)))

@@ -26,6 +26,12 @@ class Search:
     def best(self) -> float:
         return float(self.lambdas[self.deviance.argmin()])
 
+    def choose(self, rule: str) -> float:
+        """By "min", the best λ; by "1se", the largest within a standard error of it."""
+        at = self.deviance.argmin()
+        limit = self.deviance[at] + self.error[at] * (rule == "1se")
+        return float(self.lambdas[np.argmax(self.deviance <= limit)])
+
 
 class Curves:
     """Each fold's held-out deviance. The first `confirmed` values hold for all the features.

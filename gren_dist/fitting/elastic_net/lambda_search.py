@@ -1,10 +1,11 @@
-"""The global λ, by cross-validating the plain elastic net (section 3.3 of the paper).
+"""The global λ, by cross-validating the elastic net (section 3.3 of the paper).
 
 The folds go down the grid together, a stretch at a time, so that the search can stop once the
 held-out deviance has passed its minimum. They share one working set and every pass.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from math import ceil
 
@@ -25,7 +26,7 @@ from gren_dist.fitting.elastic_net.working_set import (
     strongest,
 )
 from gren_dist.fitting.grouping import Multipliers
-from gren_dist.fitting.samples import CodedStudy, Split, TrainingSet
+from gren_dist.fitting.samples import CodedStudy, InnerFolds, Split, TrainingSet
 from gren_dist.fitting.settings import Settings
 from gren_dist.maths.elastic_net.newton import FINE, ROUGH
 from gren_dist.maths.elastic_net.path import lambda_grid
@@ -59,41 +60,48 @@ def _grid(scores: Floats, n_samples: int, n_features: int, settings: Settings) -
 def search_lambda(
     study: CodedStudy, split: Split, settings: Settings, lambdas: Floats | None = None
 ) -> Steps[Search]:
-    """Over these falling `lambdas`, or else over the usual grid."""
-    if study.lambda_folds is None:
-        rng = np.random.default_rng([settings.seed, 0])
-        splits = split.folds(study.likelihood, settings.lambda_folds, rng)
-    else:
-        splits = split.by_label(study.lambda_folds)
-    whole, folds, tests = study.training_set(split, settings), [], []
-    for fold in splits:
-        rows, test = study.likelihood.held_out(fold.held_out, split.repeats)
-        folds.append(study.training_set(Split(fold.repeats, rows), settings))
-        tests.append(test)
-    n, p, plain = whole.size, study.n_features, Multipliers.ones(study.n_features)
+    """For the plain elastic net, over these falling `lambdas` or else over the usual grid."""
+    inner, plain = study.inner_folds(split, settings), Multipliers.ones(study.n_features)
+    return (yield from search_path(inner, plain, np.ones((1, 1)), settings, lambdas))
 
+
+def search_path(
+    inner: InnerFolds,
+    multipliers: Multipliers,
+    by_fold: Floats,
+    settings: Settings,
+    lambdas: Floats | None = None,
+) -> Steps[Search]:
+    """The `multipliers` set the grid. `by_fold` has the cells' for each fold, or once for all."""
+    folds, n, p = inner.folds, inner.whole.size, len(multipliers.cells)
     yield from reached(LABEL, 0)
     ridge = settings.alpha == 0 and p > n
     size = 1 if ridge else p if p <= n or n * p <= SMALL_VALUES else FIRST_MEMBERS
     batch, limit = max(2 * n, 64) * SHARED_FACTOR, most_members(n) * SHARED_FACTOR
-    held = yield from WorkingSet.start(LABEL, whole, plain, size, batch, limit)
+    held = yield from WorkingSet.start(LABEL, inner.whole, multipliers, size, batch, limit)
     lambdas = _grid(held.members.scores, n, p, settings) if lambdas is None else lambdas
     # With few features, a contrast of correlated ones can give a second and much lower minimum.
-    curves = Curves(tests, lambdas, settings.full_search or ridge or p <= 2 * n)
+    curves = Curves(inner.tests, lambdas, settings.full_search or ridge or p <= 2 * n)
 
+    own = [replace(multipliers, by_cell=by_fold[at % len(by_fold)]) for at in range(len(folds))]
     if ridge:
         # One pass serves every λ, so stopping would save next to nothing.
-        yield from _search_densely(folds, p, settings, curves, len(lambdas))
+        yield from _search_densely(folds, own, settings, curves, len(lambdas))
     else:
         stretch = ceil(len(lambdas) / STRETCHES)
-        yield from _search_working_set(folds, held, settings, curves, stretch)
-        yield from _search_densely(folds, p, settings, curves, stretch)
+        yield from _search_working_set(folds, by_fold, held, settings, curves, stretch)
+        yield from _search_densely(folds, own, settings, curves, stretch)
     yield from reached(LABEL, 1)
     return curves.search()
 
 
 def _search_working_set(
-    folds: Sequence[TrainingSet], held: WorkingSet, settings: Settings, curves: Curves, stretch: int
+    folds: Sequence[TrainingSet],
+    by_fold: Floats,
+    held: WorkingSet,
+    settings: Settings,
+    curves: Curves,
+    stretch: int,
 ) -> Steps[None]:
     """Until the search is finished, or the models outgrow the working set.
 
@@ -107,8 +115,11 @@ def _search_working_set(
             tuple(curves.lambdas[places]), exact=False, coefficients=False, tolerance=tolerance
         )
         starts = [path.take(places[places < len(path.lambdas)]) for path in paths]
-        rows = [(fold, request, start) for fold, start in zip_longest(folds, starts)]
-        return (yield from tasks(solve_working_set, (*held.contents, settings), rows))
+        rows = [
+            (fold, held.by_member(by_fold[at % len(by_fold)]), request, start)
+            for at, (fold, start) in enumerate(zip_longest(folds, starts))
+        ]
+        return (yield from tasks(solve_working_set, (held.members, held.complete, settings), rows))
 
     end = stretch
     while not curves.finished:
@@ -124,10 +135,10 @@ def _search_working_set(
         if held.complete:
             curves.confirm(end - before)
         else:
-            screen = held.screen(folds, [each.residuals[fresh] for each in solved], NEAR)
+            screen = held.screen(folds, by_fold, [each.residuals[fresh] for each in solved], NEAR)
             label = f"{LABEL}, values {before + 1} to {end} of {len(curves.lambdas)}"
             found = yield from run_screen(label, screen, held.multipliers.cells)
-            curves.confirm(screen.first_violation(found, ROUGH_MARGIN))
+            curves.confirm(screen.first_violation(found, held.multipliers.cells, ROUGH_MARGIN))
             needed = np.isin(held.members.features, np.hstack([path.features for path in paths]))
             # Members leave only as the search moves on, or they might come and go for ever.
             if curves.confirmed > before:
@@ -146,32 +157,29 @@ def _search_working_set(
 
 
 def _search_densely(
-    folds: Sequence[TrainingSet], n_features: int, settings: Settings, curves: Curves, stretch: int
+    folds: Sequence[TrainingSet],
+    multipliers: Sequence[Multipliers],
+    settings: Settings,
+    curves: Curves,
+    stretch: int,
 ) -> Steps[None]:
     """Through each fold's Gram matrix, which serves models with too many features to hold."""
-    footprint = net_footprint(folds[0].size, n_features, 0)
+    footprint = net_footprint(folds[0].size, len(multipliers[0].cells), 0)
     while not curves.finished:
         lambdas = curves.lambdas[curves.confirmed : curves.confirmed + stretch]
+        request = PathRequest(tuple(lambdas), exact=False, coefficients=False)
         jobs = [
             Job(
                 f"lambda-fold-{number}-from-{curves.confirmed}",
-                _predict_densely,
-                (training, n_features, settings.alpha, lambdas),
+                dense_models,
+                (DENSE_LABEL, fold, own, settings.alpha, request),
                 footprint,
             )
-            for number, training in enumerate(folds)
+            for number, (fold, own) in enumerate(zip(folds, multipliers, strict=True))
         ]
-        predictions = yield from fork(DENSE_LABEL, jobs)
+        predictions = [models.held_out for models in (yield from fork(DENSE_LABEL, jobs))]
         curves.enter(curves.confirmed + np.arange(len(lambdas)), predictions)
         curves.confirm(len(lambdas))
-
-
-def _predict_densely(
-    training: TrainingSet, n_features: int, alpha: float, lambdas: Floats
-) -> Steps[Floats]:
-    request = PathRequest(tuple(lambdas), exact=False, coefficients=False)
-    plain = Multipliers.ones(n_features)
-    return (yield from dense_models(DENSE_LABEL, training, plain, alpha, request)).held_out
 
 
 def search_footprint(n_samples: int, n_features: int, settings: Settings) -> Footprint:

@@ -1,5 +1,6 @@
 """Elastic net models, as a fit asks for them and as it gets them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,17 @@ class Coefficients:
     beta: Floats
     unpenalized: Floats
 
+    @classmethod
+    def joined(cls, parts: Sequence["Coefficients"]) -> "Coefficients":
+        """Models of one training set, one after another."""
+        features, first = np.unique(np.concatenate([p.features for p in parts]), return_index=True)
+        scales = np.hstack([[p.scale.factor, p.scale.mean, p.scale.center] for p in parts])
+        betas = [np.zeros((len(part.beta), len(features))) for part in parts]
+        for beta, part in zip(betas, parts, strict=True):
+            beta[:, np.searchsorted(features, part.features)] = part.beta
+        unpenalized = np.vstack([part.unpenalized for part in parts])
+        return cls(features, Scale(*scales[:, first]), np.vstack(betas), unpenalized)
+
     @property
     def original(self) -> Floats:
         """`beta` on the features' own scale."""
@@ -55,6 +67,7 @@ class Models:
     """`held_out` is models × held-out samples, and holds their linear predictors.
 
     `deviance` is summed over the training samples. `df` is empty unless it was asked for.
+    `refits` holds the strength of the ridge with which each was refitted, if any was.
     """
 
     lambdas: Floats
@@ -63,3 +76,21 @@ class Models:
     df: Floats
     held_out: Floats
     coefficients: Coefficients | None
+    refits: Floats | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Models"]) -> "Models":
+        """One after another."""
+        refits = [np.full(len(p.sizes), np.nan) if p.refits is None else p.refits for p in parts]
+        coefficients = [part.coefficients for part in parts if part.coefficients is not None]
+        return cls(
+            lambdas=np.concatenate([part.lambdas for part in parts]),
+            sizes=np.concatenate([part.sizes for part in parts]),
+            deviance=np.concatenate([part.deviance for part in parts]),
+            df=np.concatenate([part.df for part in parts]),
+            held_out=np.concatenate([part.held_out for part in parts]),
+            coefficients=Coefficients.joined(coefficients)
+            if len(coefficients) == len(parts)
+            else None,
+            refits=None if np.isnan(every := np.concatenate(refits)).all() else every,
+        )

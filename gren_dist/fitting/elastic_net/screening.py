@@ -23,7 +23,8 @@ class Screen(Kernel[list[Shortlist]]):
     """The `limit` features that score highest above `floor`, leaving out the sorted `known`.
 
     A score is the largest |xᵀr| / √w of the standardised x, over the folds and their paths of
-    residuals. Along the features come their cells, and `multipliers` holds each cell's w.
+    residuals. Along the features come their cells. `multipliers` is folds × cells, or has one row
+    for all folds.
     """
 
     sieve: Sieve
@@ -45,7 +46,15 @@ class Screen(Kernel[list[Shortlist]]):
         limit: int,
     ) -> "Screen":
         sieve = Sieve.along(residuals, scalings)
-        return cls(sieve, tuple(residuals), tuple(scalings), multipliers, known, floor, limit)
+        return cls(
+            sieve,
+            tuple(residuals),
+            tuple(scalings),
+            np.atleast_2d(multipliers),
+            known,
+            floor,
+            limit,
+        )
 
     def __call__(self, piece: Piece) -> list[Shortlist]:
         return [self.above(self.floor, piece).best(self.limit)]
@@ -58,35 +67,38 @@ class Screen(Kernel[list[Shortlist]]):
 
     def above(self, floor: float, piece: Piece) -> Shortlist:
         """In the order of the piece."""
-        root = np.sqrt(self.multipliers[piece.along[0]])
-        possible = np.ones((len(self.scalings), len(root)), bool)
+        root = self._roots(piece.along[0])
+        possible = np.ones(root.shape, bool)
         if floor > 0:
             possible = self.sieve(piece.shared(round_block, self.sieve.center)) > floor * root
-        first, last = np.searchsorted(self.known, [piece.start, piece.start + len(root)])
+        first, last = np.searchsorted(self.known, [piece.start, piece.start + len(piece.values)])
         possible[:, self.known[first:last] - piece.start] = False
 
-        gradients = np.full(len(root), -np.inf)
+        scores = np.full(len(piece.values), -np.inf)
         for fold in np.flatnonzero(possible.any(axis=1)):
             here = slice(None) if possible[fold].all() else np.flatnonzero(possible[fold])
-            gradients[here] = np.maximum(
-                gradients[here], self._gradients(fold, piece.values[here]).max(axis=0)
-            )
-        scores = gradients / root
+            largest = self._gradients(fold, piece.values[here]).max(axis=0)
+            scores[here] = np.maximum(scores[here], largest / root[fold, here])
         features = np.flatnonzero(scores > floor)
         return Shortlist(piece.start + features, scores[features], piece.values[features])
 
-    def first_violation(self, found: Shortlist, margin: float) -> int:
+    def first_violation(self, found: Shortlist, cells: Integers, margin: float) -> int:
         """How many residuals at the start of the paths let no score exceed 1 by this margin.
 
-        `found` is this screen's result, with all multipliers 1.
+        `found` is this screen's result, and `cells` are those of all features.
         """
-        violators = found.values[found.scores > 1 + margin]
+        violators = found.take(found.scores > 1 + margin)
         if len(violators) == self.limit:
             return 0
         violated = np.zeros(len(self.residuals[0]), bool)
-        for fold in range(len(self.scalings) * bool(len(violators))):
-            violated |= (self._gradients(fold, violators) > 1 + margin).any(axis=1)
+        for fold, root in enumerate(self._roots(cells[violators.features]) if violators else ()):
+            violated |= (self._gradients(fold, violators.values) > (1 + margin) * root).any(axis=1)
         return int(np.append(violated, True).argmax())
+
+    def _roots(self, cells: Integers) -> Floats:
+        """√w, as folds × features."""
+        roots = np.sqrt(self.multipliers).take(cells, axis=1)
+        return np.broadcast_to(roots, (len(self.scalings), len(cells)))
 
     def _gradients(self, fold: int | np.intp, values: Values) -> Floats:
         """|xᵀr| as residuals × features, and −∞ for a feature that is constant in this fold."""

@@ -94,10 +94,11 @@ def elastic_net(
     rough = len(request.lambdas) > 1 and not held.complete
     plan, start = PathRequest(request.lambdas, exact=False) if rough else request, None
     for number in count(1):
-        solved = yield from task(solve_working_set, *held.contents, settings, training, plan, start)
+        own = (training, held.by_member(multipliers.by_cell), plan, start)
+        solved = yield from task(solve_working_set, held.members, held.complete, settings, *own)
         if held.complete:
             break
-        screen = held.screen([training], [solved.residuals], NEAR)
+        screen = held.screen([training], multipliers.by_cell, [solved.residuals], NEAR)
         found = yield from run_screen(f"{label}, screen {number}", screen, multipliers.cells)
         margin = EXACT_MARGIN if plan.exact else ROUGH_MARGIN
         violators, start = np.count_nonzero(found.scores > 1 + margin), solved.start
@@ -112,10 +113,10 @@ def elastic_net(
 
 def solve_working_set(
     members: Shortlist,
-    multipliers: Floats,
     complete: bool,
     settings: Settings,
     training: TrainingSet,
+    multipliers: Floats,
     request: PathRequest,
     start: Start | None,
 ) -> Solved:

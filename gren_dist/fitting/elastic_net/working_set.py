@@ -51,18 +51,15 @@ class WorkingSet:
         complete = size >= len(multipliers.cells)
         return cls(multipliers, members, batch, max(limit, 4 * batch), complete)
 
-    @property
-    def contents(self) -> tuple[Shortlist, Floats, bool]:
-        """What a solve is sent: the members, their multipliers, and whether those are all."""
-        cells = self.multipliers.cells[self.members.features]
-        return self.members, self.multipliers.by_cell[cells], self.complete
+    def by_member(self, by_cell: Floats) -> Floats:
+        return by_cell[self.multipliers.cells[self.members.features]]
 
     def screen(
-        self, folds: Sequence[TrainingSet], residuals: Sequence[Floats], near: float
+        self, folds: Sequence[TrainingSet], by_fold: Floats, paths: Sequence[Floats], near: float
     ) -> Screen:
         """For the features outside that score above `near` on these paths of residuals."""
         scalings, known = [fold.scaling for fold in folds], np.sort(self.members.features)
-        return Screen.along(residuals, scalings, self.multipliers.by_cell, known, near, self.batch)
+        return Screen.along(paths, scalings, by_fold, known, near, self.batch)
 
     def admit(self, found: Shortlist, needed: Flags) -> bool:
         """Add what a screen found, and say whether the members that are `needed` leave room."""

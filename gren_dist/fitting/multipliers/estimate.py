@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from gren_dist.arrays import Floats
-from gren_dist.errors import InputError
 from gren_dist.fitting.grouping import Grouping
 from gren_dist.fitting.multipliers.cell_grams import with_cell_grams
 from gren_dist.fitting.multipliers.joint import joint, remembered_steps
@@ -60,11 +59,11 @@ class Estimate:
     sizes: Floats
     n_varying: int
     ambiguous: bool
-    excess_variance: float
     shrinkage: Floats
-    trace: tuple[Pass, ...]
-    passes: int
-    converged: bool
+    excess_variance: float = 0.0
+    trace: tuple[Pass, ...] = ()
+    passes: int = 0
+    converged: bool = True
 
 
 @dataclass(frozen=True)
@@ -105,8 +104,7 @@ def estimate_multipliers(
     kernel = Grams(training.scaling, n_cells, n_cells if route == "cell_grams" else 0)
     yield from reached(STAGE, 0)
     totals = yield from scan(f"{STAGE}, pass 1", kernel, cells)
-    if not totals.sizes.any():
-        raise InputError("Every feature is constant in the training samples; check the data.")
+    totals.require_variation()
     iterate: Iteration
     if route == "cell_grams":
         iterate, passes = partial(with_cell_grams, totals.grams), 1

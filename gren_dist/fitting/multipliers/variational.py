@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gren_dist.arrays import Flags, Floats, Integers
+from gren_dist.errors import InputError
 from gren_dist.fitting.samples import TrainingSet
 from gren_dist.fitting.settings import Settings
 from gren_dist.maths.feature_space import Normal
@@ -12,7 +13,7 @@ from gren_dist.maths.linalg import pack_lower
 from gren_dist.maths.multipliers.design import Design
 from gren_dist.maths.multipliers.prior import Prior
 from gren_dist.maths.sample_space import Woodbury, add_grams
-from gren_dist.maths.scaling import Scaling
+from gren_dist.maths.scaling import Scaled, Scaling
 from gren_dist.runtime.steps import Kernel, Piece
 
 STAGE = "Multipliers"
@@ -69,6 +70,10 @@ class Totals:
     sizes: Floats
     variance: Floats
 
+    def require_variation(self) -> None:
+        if not self.sizes.any():
+            raise InputError("Every feature is constant in the training samples; check the data.")
+
 
 @dataclass(frozen=True)
 class Grams(Kernel[Totals]):
@@ -82,16 +87,23 @@ class Grams(Kernel[Totals]):
     n_grams: int
 
     def __call__(self, piece: Piece) -> Totals:
+        return self.add(self.empty(), piece)
+
+    def empty(self) -> Totals:
         n = len(self.scaling.rows)
-        nothing = Totals(np.zeros((self.n_grams, n, n)), *np.zeros((2, self.n_cells)))
-        return self.add(nothing, piece)
+        return Totals(np.zeros((self.n_grams, n, n)), *np.zeros((2, self.n_cells)))
 
     def add(self, total: Totals, piece: Piece) -> Totals:
-        (cells, *precision), scaled = piece.along, self.scaling(piece.values)
+        return self.add_scaled(total, self.scaling(piece.values), *piece.along)
+
+    def add_scaled(
+        self, total: Totals, scaled: Scaled, cells: Integers, precision: Floats | float = 1.0
+    ) -> Totals:
+        """Overwrites `scaled`."""
         total.sizes[:] += sum_by_cell(cells, scaled.factor > 0, self.n_cells)
         total.variance[:] += sum_by_cell(cells, (scaled.sd * scaled.factor) ** 2, self.n_cells)
         if self.n_grams:
-            weights = scaled.factor**2 / (precision[0] if precision else 1)
+            weights = scaled.factor**2 / precision
             add_grams(total.grams, scaled.centered, weights, cells * (self.n_grams > 1))
         return total
 

@@ -66,6 +66,15 @@ class Term:
         theta = np.linalg.lstsq(np.column_stack([self.basis, np.ones(len(logs))]), logs)[0][:-1]
         return np.asarray(np.maximum(theta, self.lower))
 
+    def nearest(self, logs: Floats) -> Floats:
+        """The same by least squares within the limits, where `parameters` only cuts θ off."""
+        if self.basis is None:
+            return logs
+        from scipy.optimize import lsq_linear
+
+        basis = np.column_stack([self.basis, np.ones(len(logs))])
+        return lsq_linear(basis, logs, (np.append(self.lower, -np.inf), np.inf), "bvls").x[:-1]
+
 
 @dataclass(frozen=True)
 class Design:
@@ -111,6 +120,7 @@ class Design:
         return self.membership.T.tocsr(), self._basis.T.tocsr(), abs(cells_of).T.tocsr()
 
     def split(self, by_group: Floats) -> list[Floats]:
+        """By partition, along the first axis."""
         return [by_group[self.partition == index] for index in range(len(self.terms))]
 
     def parameters(self, logs: Floats) -> Floats:
@@ -164,12 +174,14 @@ class Design:
         return _excess(logs) > 0
 
     def shrunken(self, sds: Floats) -> "Design":
-        """With a prior of these standard deviations on each partition's ℓ.
+        """With a prior of these standard deviations on each partition's ℓ."""
+        return replace(self, shrinkage=self.prior_weights / sds[self.partition] ** 2)
 
-        A curve over many groups has few parameters, and is pulled in only as hard as those.
-        """
+    @cached_property
+    def prior_weights(self) -> Floats:
+        """For each group. A curve over many has few parameters, and counts only as those do."""
         shares = [min((term.n_parameters + 1) / term.n_groups, 1) for term in self.terms]
-        return replace(self, shrinkage=(shares / sds**2)[self.partition])
+        return np.array(shares, dtype=np.float64)[self.partition]
 
     def canonical(self, logs: Floats) -> Floats:
         """The ℓ nearest to zero that gives every cell the same w.

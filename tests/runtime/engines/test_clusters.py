@@ -105,6 +105,17 @@ def test_a_worker_killed_and_then_one_added_change_nothing(
     assert len(submitted) == len(set(submitted))
 
 
+@pytest.mark.filterwarnings("ignore::gren_dist.GrenWarning")
+def test_a_tuned_fit_and_its_refit_are_the_local_ones(store, cluster):
+    settings = {"tune": True, "sizes": [5], "lambda_folds": 3, "n_lambdas": 12}
+    here, there = (
+        GrenClassifier({"g": DATA.groups}, **settings, **how).fit(store, DATA.y).model_
+        for how in ({}, {"engine": cluster.engine, "address": cluster.address})
+    )
+    for name in ("coefficients", "multipliers", "tuning"):
+        pd.testing.assert_frame_equal(here.tables[name], there.tables[name], rtol=0, atol=1e-6)
+
+
 def test_a_search_with_screens_and_passes_in_single_precision_give_the_local_fit(cluster):
     data = toy(n=200, p=27_000)
     settings = {"partitions": {"g": data.groups}, "lambda_folds": 3, "n_lambdas": 24}

@@ -1,0 +1,1 @@
+"""Tuning: `proposals` gives several sets of multipliers, and `tune` weighs them."""

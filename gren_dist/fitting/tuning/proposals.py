@@ -1,0 +1,144 @@
+"""Cheap estimates of the multipliers, on the training samples and again in each inner fold.
+
+One pass serves them all. It standardises on all training samples, which leaks no outcome, so that a
+fold can take its rows and columns of the same Gram matrices.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from gren_dist.arrays import Floats, Integers
+from gren_dist.fitting.grouping import Grouping
+from gren_dist.fitting.multipliers.estimate import choose_route
+from gren_dist.fitting.multipliers.variational import Grams, Totals, sum_by_cell
+from gren_dist.fitting.samples import InnerFolds, TrainingSet
+from gren_dist.maths.likelihood import Parabola
+from gren_dist.maths.linalg import take_packed
+from gren_dist.maths.multipliers.design import Design
+from gren_dist.maths.tuning.shares import best_shares, from_grams, from_statistics
+from gren_dist.maths.tuning.tails import BINS, WIDTH, from_tails
+from gren_dist.runtime.steps import Kernel, Piece, Steps, scan, solve, tasks
+
+STAGE = "Proposing multipliers"
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The score statistics z in each training set: by cell Σ z², and by group a histogram."""
+
+    totals: Totals
+    squares: Floats
+    counts: Floats
+
+
+@dataclass(frozen=True)
+class ScoreStatistics(Kernel[Statistics]):
+    """`residuals` is training sets × samples, with zeros for those that are held out.
+
+    Along the features come their cells, and `membership` is cells × groups.
+    """
+
+    grams: Grams
+    residuals: Floats
+    membership: sparse.csr_array
+
+    def __call__(self, piece: Piece) -> Statistics:
+        sets, (n_cells, n_groups) = len(self.residuals), self.membership.shape
+        squares, counts = np.zeros((sets, n_cells)), np.zeros((sets, n_groups, BINS))
+        return self.add(Statistics(self.grams.empty(), squares, counts), piece)
+
+    def add(self, total: Statistics, piece: Piece) -> Statistics:
+        cells, scaled = piece.along[0], self.grams.scaling(piece.values)
+        # The sandwich estimate of the variance also holds for rare mutations and heavy tails.
+        variance = self.residuals**2 @ (scaled.centered**2).T
+        z = np.abs(self.residuals @ scaled.centered.T) / np.sqrt(np.maximum(variance, 1e-300))
+        varies, pairs = scaled.factor > 0, self.membership[cells].tocoo()
+        bins = np.minimum(z[:, pairs.row] / WIDTH, BINS - 1).astype(np.intp) + BINS * pairs.col
+        shares = pairs.data * varies[pairs.row]
+        for at, (squares, counts) in enumerate(zip(total.squares, total.counts, strict=True)):
+            squares += sum_by_cell(cells, z[at] ** 2 * varies, len(squares))
+            counts += np.bincount(bins[at], shares, counts.size).reshape(counts.shape)
+        self.grams.add_scaled(total.totals, scaled, cells)
+        return total
+
+    def finish(self, total: Statistics) -> Statistics:
+        return Statistics(self.grams.finish(total.totals), total.squares, total.counts)
+
+    def merge(self, first: Statistics, second: Statistics) -> Statistics:
+        totals = self.grams.merge(first.totals, second.totals)
+        return Statistics(totals, first.squares + second.squares, first.counts + second.counts)
+
+
+@dataclass(frozen=True)
+class Proposals:
+    """`shares` and `tails` are log multipliers: training sets × groups, with the folds' last.
+
+    `variances` sums those of each cell's features.
+    """
+
+    design: Design
+    variances: Floats
+    shares: Floats
+    tails: Floats
+
+    def by_cell(self, logs: Floats) -> Floats:
+        """The cells' multipliers for each training set's `logs`.
+
+        The folds' are rescaled to give η the same prior variance, so that a λ means the same in
+        all. Rounding keeps an engine's order of summing from reaching the rough solutions.
+        """
+        w = np.array([self.design.cell_multipliers(row) for row in logs])
+        variance = (self.variances / w).sum(axis=1, keepdims=True)
+        return np.asarray(np.exp(np.round(np.log(w * variance / variance[0]), 3)))
+
+
+def propose(inner: InnerFolds, grouping: Grouping, room: int) -> Steps[Proposals]:
+    whole, sets, n_cells = inner.whole, (inner.whole, *inner.folds), grouping.n_cells
+    # Asked as a request, so that a fit that is resumed with other memory keeps its route.
+    route = yield from solve(choose_route, whole.size, len(grouping.cells), n_cells, room)
+    places = [np.searchsorted(whole.scaling.rows, each.scaling.rows) for each in sets]
+    residuals = np.zeros((len(sets), whole.size))
+    for row, each, where in zip(residuals, sets, places, strict=True):
+        row[where] = each.null_residual
+    design = Design(grouping.terms, np.zeros(n_cells), grouping.fixed.by_cell)
+    grams = Grams(whole.scaling, n_cells, n_cells * (route == "cell_grams" and bool(design.terms)))
+    kernel = ScoreStatistics(grams, residuals, design.membership)
+    found = yield from scan(STAGE, kernel, grouping.cells)
+    found.totals.require_variation()
+
+    design = replace(design, sizes=found.totals.sizes)
+    if not design.terms:
+        return Proposals(design, found.totals.variance, *np.empty((2, len(sets), 0)))
+    rows = list(zip(sets, places, found.squares, found.counts, strict=True))
+    estimates = yield from tasks(estimate_both, (design, found.totals), rows)
+    return Proposals(design, found.totals.variance, *np.swapaxes(estimates, 0, 1))
+
+
+def estimate_both(
+    design: Design,
+    totals: Totals,
+    training: TrainingSet,
+    places: Integers,
+    squares: Floats,
+    counts: Floats,
+) -> Floats:
+    """From the shares and from the tails, for the training set at these places among all."""
+    likelihood, eta = training.likelihood, training.null_eta
+    dispersion, total = 1.0, likelihood.variance_cap
+    if likelihood.has_dispersion:
+        # Half of what the covariates leave is taken for signal, and half for noise.
+        dispersion = total = max(
+            float(likelihood.loss(eta)) / likelihood.total_weight, 1e-10 * total
+        )
+    omega = likelihood.curvature(eta) / dispersion
+    if len(totals.grams):
+        parabola = Parabola(omega, training.null_residual / dispersion, 0.0)
+        evidence = from_grams(take_packed(totals.grams, places), parabola, training.unpenalized)
+    else:
+        information = omega.sum() * totals.variance / np.maximum(totals.sizes, 1)
+        evidence = from_statistics(squares, totals.sizes, information)
+    return np.array(
+        [best_shares(design, totals.variance, total, evidence), from_tails(design, counts)]
+    )
