@@ -22,15 +22,15 @@ def main() -> None:
         print(f"Fitting {N_TRAINING} samples × {N_FEATURES:,} features on two Dask workers")
         gren = GrenClassifier(
             {"group": groups},
+            tune=True,
             n_select=40,
-            cap_prior=True,
             compare=True,
             engine="dask",
             workers=2,
             verbose=True,
         ).fit(training, response)
 
-        print(f"\nPenalty multipliers, after {gren.n_passes_} passes at lambda = {gren.lam_:.3f}")
+        print("\nPenalty multipliers, as tuned")
         for group, multiplier in sorted(gren.multipliers_["group"].items(), key=lambda g: g[1]):
             print(f"  {group:<12}{multiplier:8.3f}   ({(groups == group).sum():,} features)")
         print(f"\nAUC on {N_TEST} held-out samples, with 40 features")

@@ -160,7 +160,7 @@ def posterior(**given: Any) -> int | None:
     "Cross-validation",
     listed(
         "--baselines",
-        "What to compare with, or `none`.",
+        "What to compare with, or `none`. The default adds `covariates`, if there are any.",
         str,
         default=["elastic_net,ridge,group_ridge"],
         metavar="A,B,...",

@@ -118,7 +118,12 @@ method = section(
         type=click.Choice(["min", "1se"]),
         default="min",
     ),
-    option("--lambda-folds", "Folds in the search for lambda.", type=int, default=10),
+    option(
+        "--lambda-folds",
+        "The inner folds, which choose lambda and serve --tune and --refit.",
+        type=int,
+        default=10,
+    ),
     option("--lambda-fold-column", "A column that gives those folds instead.", metavar="COL"),
     option("--n-lambdas", "Values in that search, and in a path.", type=int, default=100),
     flag("--full-search", "Try them all, instead of stopping past the lowest deviance."),

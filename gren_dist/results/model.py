@@ -58,7 +58,15 @@ class Model(Result):
     """
 
     kind = "model"
-    readable = ("selected", "multipliers", "models", "trace", "lambda_search", "posterior")
+    readable = (
+        "selected",
+        "multipliers",
+        "models",
+        "trace",
+        "lambda_search",
+        "tuning",
+        "posterior",
+    )
 
     @property
     def outcome(self) -> Outcome:

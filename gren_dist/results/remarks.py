@@ -8,7 +8,6 @@ import pandas as pd
 from gren_dist.errors import counted, listing
 from gren_dist.fitting.fit import Fit
 from gren_dist.fitting.settings import Settings
-from gren_dist.fitting.tuning.tune import PLAIN_PRIOR
 from gren_dist.maths.multipliers.design import MULTIPLIER_LIMIT, Design
 from gren_dist.study.covariates import term_names
 from gren_dist.study.study import Study
@@ -110,8 +109,8 @@ def tuning_verdict(table: pd.DataFrame) -> tuple[str, str] | None:
         return None
     plain, best = table.iloc[0], table.iloc[1:].nsmallest(1, "deviance").iloc[0]
     return (
-        f"The co-data earned {1 - plain['weight']:.0%} of the weight, from a start of "
-        f"{1 - PLAIN_PRIOR:.0%}.",
+        f"The co-data earned {1 - plain['weight']:.0%} of the weight, where a tie would give "
+        f"them about {1 - 1 / len(table):.0%}.",
         f"In the inner folds, the best candidate with co-data has a deviance of "
         f"{best['deviance']:.3f} and the plain elastic net {plain['deviance']:.3f}. Lower is "
         "better, and being the best of several flatters the first a little.",

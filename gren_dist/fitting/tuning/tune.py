@@ -23,15 +23,7 @@ from gren_dist.runtime.steps import Job, Steps, fork
 STAGE = "Tuning"
 PLAIN = "none"
 #: By name, the powers of the shares' multipliers and of the tails'.
-CANDIDATES = {
-    PLAIN: (0, 0),
-    "shares, weak": (0.25, 0),
-    "shares, moderate": (0.5, 0),
-    "shares": (1, 0),
-    "tails": (0, 1),
-}
-#: The weight of the plain elastic net before any fold is scored. The others share the rest.
-PLAIN_PRIOR = 0.5
+CANDIDATES = {PLAIN: (0, 0), "shares, weak": (0.25, 0), "shares": (1, 0), "tails": (0, 2)}
 
 
 @dataclass(frozen=True)
@@ -94,9 +86,7 @@ def _weigh(searches: Sequence[Search], likelihood: Likelihood) -> list[Floats]:
     if likelihood.has_dispersion:
         deviance = deviance / max(deviance.min(), 1e-300)
     lengths = [len(search.lambdas) for search in searches]
-    others = [(1 - PLAIN_PRIOR) / max(len(searches) - 1, 1)] * (len(searches) - 1)
-    prior = np.repeat([PLAIN_PRIOR, *others], lengths)
-    weights = model_weights(likelihood.total_weight * deviance, prior)
+    weights = model_weights(likelihood.total_weight * deviance)
     return np.split(weights, np.cumsum(lengths)[:-1])
 
 

@@ -6,14 +6,14 @@ from scipy.special import softmax
 from gren_dist.arrays import Floats
 
 #: A model's weight is exp(−D / this). 2 would make it the held-out likelihood, which is too sure.
-TEMPERATURE = 4.0
+TEMPERATURE = 8.0
 #: The weakest models, with this much of the weight together, are dropped to keep the mean sparse.
 NEGLIGIBLE = 0.05
 
 
-def model_weights(deviance: Floats, prior: Floats) -> Floats:
-    """From each model's held-out deviance, summed over the samples. All arrays are (models,)."""
-    weights = softmax(np.log(prior) - deviance / TEMPERATURE)
+def model_weights(deviance: Floats) -> Floats:
+    """From each model's held-out deviance, summed over the samples. Both are (models,)."""
+    weights = softmax(-deviance / TEMPERATURE)
     rising = np.sort(weights)
     weights[weights < rising[np.argmax(np.cumsum(rising) > NEGLIGIBLE)]] = 0
     return np.asarray(weights / weights.sum())

@@ -76,5 +76,5 @@ def test_the_tails_keep_to_a_monotone_order():
 
 
 def test_weights_follow_the_deviance_and_the_weakest_are_dropped():
-    weights = model_weights(np.array([100, 104, 140.0]), np.array([1, 2, 1.0]))
-    assert weights == pytest.approx(np.array([1, 2 / np.e, 0]) / (1 + 2 / np.e))
+    weights = model_weights(np.array([100, 108, 160.0]))
+    assert weights == pytest.approx(np.array([1, 1 / np.e, 0]) / (1 + 1 / np.e))
