@@ -5,7 +5,18 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import cluster, colon, growth, passes, projection, rivals, solves, stopping, threads
+from benchmarks import (
+    cluster,
+    colon,
+    families,
+    growth,
+    passes,
+    projection,
+    rivals,
+    solves,
+    stopping,
+    threads,
+)
 from benchmarks.measuring import STUDIES
 from gren_dist import GrenWarning
 
@@ -13,6 +24,8 @@ USUAL = [rivals.real_studies, rivals.wide, rivals.tall, rivals.compiling]
 WITH_FULL = [
     rivals.tuning,
     growth.tuned_memory,
+    families.against_r,
+    families.wide_cox,
     threads.two_threads,
     stopping.stopping,
     passes.one_pass,

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
-from benchmarks import tuned, verdicts
+from benchmarks import outcomes, tuned, verdicts
 from benchmarks.measuring import STUDIES
 from gren_dist import Bins, GeneSets, GrenClassifier, GrenWarning, Smooth, cross_validate, permute
 
@@ -131,7 +131,10 @@ VERDICTS = [
     verdicts.copies,
     verdicts.families,
 ]
-PARTS = {part.__name__: part for part in (*TUNED, *VERDICTS, sets, level, studies)}
+PARTS = {
+    part.__name__: part
+    for part in (*TUNED, *VERDICTS, outcomes.survival, outcomes.classes, sets, level, studies)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -22,6 +22,7 @@ from benchmarks.contest import ratio, take_turns
 from benchmarks.measuring import Figure, check
 from benchmarks.studies import Case
 from gren_dist.columns import Response
+from gren_dist.estimators.inputs import Samples
 from gren_dist.fitting.cost import make_plan
 from gren_dist.fitting.elastic_net.curves import Search
 from gren_dist.fitting.elastic_net.lambda_search import search_lambda
@@ -144,7 +145,7 @@ def real_studies(folder: Path, full: bool) -> Iterator[Figure]:
 
 def _estimate(case: Case, seconds: np.ndarray) -> Figure:
     gren = case.estimator()
-    with gren._open(case.x, case.y, None, None, None, None) as (study, settings, _):
+    with gren._open(case.x, Samples(case.y), None) as (study, settings, _):
         work = [(study.coded, settings, 1)]
         room = gram_room(expected_capacity(EngineOptions(workers=1)), threads=True, cache=0)
         expected = make_plan(study.data.matrix, work, 1, True, room).seconds

@@ -12,6 +12,7 @@ from .estimators.experiments import permute as permute
 from .estimators.experiments import stability as stability
 from .estimators.experiments import sweep as sweep
 from .estimators.regressor import GrenRegressor as GrenRegressor
+from .estimators.survival import GrenSurvival as GrenSurvival
 from .evaluation.scoring import coefficient_mse as coefficient_mse
 from .evaluation.scoring import selection_kappa as selection_kappa
 from .readers.importer import import_data as import_data

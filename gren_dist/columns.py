@@ -1,12 +1,13 @@
 """The columns of a table of samples, as labels or as numbers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gren_dist.arrays import Floats
+from gren_dist.arrays import Floats, Integers
 from gren_dist.errors import InputError, listing, suggestion
 from gren_dist.names import as_text
 
@@ -18,6 +19,11 @@ def labels(column: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def numbers(column: "pd.Series[Any]") -> Floats:
+    if column.dtype.kind in "mM":
+        raise InputError(
+            f"The column {column.name!r} holds dates or durations; turn them into numbers, such as "
+            "days."
+        )
     values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     if not (finite := np.isfinite(values)).all():
         raise InputError(
@@ -38,6 +44,12 @@ class Response:
     family: str = "binomial"
     trials: "pd.Series[Any] | None" = None
     positive: str | None = None
+    time: "pd.Series[Any] | None" = None
+    strata: "pd.Series[Any] | None" = None
+    horizon: float | None = None
+    weights: "pd.Series[Any] | None" = None
+    class_weight: str | Mapping[Any, float] | None = None
+    offset: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
@@ -55,10 +67,38 @@ class Response:
         found: pd.Index = pd.Index(labels(pd.Series(np.unique(self.column))))
         return found
 
+    def distinct_classes(self) -> pd.Index:
+        """At least two, and none that may be another spelling of one."""
+        classes = self.classes()
+        if len(classes) < 2:
+            raise InputError(
+                f"The response {self.name!r} has only one class, {listing(classes)}; a fit needs "
+                "samples of two."
+            )
+        folded = classes.str.casefold()
+        if len(classes) > 2 and folded.has_duplicates:
+            alike = listing(classes[folded.duplicated(keep=False)])
+            raise InputError(
+                f"The response {self.name!r} has the classes {alike}; spell each in one way."
+            )
+        return classes
+
+    def codes(self, column: "pd.Series[Any]") -> tuple[Integers, list[str]]:
+        """A column of labels as numbers, and the labels in their order."""
+        if (missing := column.isna()).any():
+            raise InputError(
+                f"The column {column.name!r} is missing for the samples "
+                f"{listing(column.index[missing])}; fill it in, or leave those samples out."
+            )
+        codes, levels = pd.factorize(labels(column), sort=True)
+        return codes, list(levels)
+
     def find_class(self, label: str) -> str:
         classes = list(self.classes())
         number = labels(pd.to_numeric(pd.Series([label]), errors="coerce")).iloc[0]
-        for spelling in (label, number):
+        # A config file spells True as true.
+        truth = label.capitalize() if label in ("true", "false") else label
+        for spelling in (label, number, truth):
             if spelling in classes:
                 return str(spelling)
         raise InputError(

@@ -37,13 +37,18 @@ def writes(dtype: Any, ndim: int = 1) -> Any:
     return types.Array(dtype, ndim, "C")
 
 
-def inner(function: F) -> F:
+def inner(function: F, **more: Any) -> F:
     """For a function that only compiled code in its own file calls.
 
     Numba renews its cache when the caller's file changes, and looks at no other.
     """
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(**options, **more)(function))
+
+
+def inlined(function: F) -> F:
+    """The same for a small one in a tight loop, where a call would count references to arrays."""
+    return inner(function, forceinline=True)
 
 
 def compiled(*signatures: Any) -> Callable[[F], F]:

@@ -22,6 +22,7 @@ from gren_dist.study.study import Study
 
 
 def train(study: Study, settings: Settings, execution: Execution) -> Model:
+    require_posterior(study, settings)
     if settings.counts and settings.alpha == 0:
         raise InputError(
             "Ridge keeps every feature, so it has no model sizes; use an alpha above 0."
@@ -31,8 +32,17 @@ def train(study: Study, settings: Settings, execution: Execution) -> Model:
         return train_on(runner, study, settings)
 
 
+def require_posterior(study: Study, settings: Settings) -> None:
+    if settings.posterior and study.likelihood.predictors:
+        raise InputError(
+            "The bound for several classes is too loose to give a useful posterior; leave out "
+            "--posterior."
+        )
+
+
 def train_on(runner: Runner, study: Study, settings: Settings, key: str = "model") -> Model:
-    arguments = (study.coded, Split.whole(study.n_samples), settings, runner.room)
+    split = study.coded.predicting(Split.whole(study.n_samples))
+    arguments = (study.coded, split, settings, runner.room)
     return name_fit(study, settings, runner.run(Job(key, fit, arguments)))
 
 

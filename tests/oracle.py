@@ -117,3 +117,54 @@ def optimality_gap(x, y, estimator, multipliers, lam, *, covariates=None, trials
         [] if covariates is None else covariates.T
     )
     return max([gaps.max(), *(abs(residual @ column) / m.sum() for column in free)])
+
+
+def _other_fit(z, p, groups, alpha, lam, count, update):
+    """The paper's χ and M step for `count` predictors, around another family's posterior."""
+    n, free, sizes = len(z), z.shape[1] - p, np.bincount(groups)
+    l1, l2 = 2 * n * alpha * lam, n * (1 - alpha) * lam
+    logs, t = np.zeros(len(sizes)), np.ones(p)
+    for _ in range(200_000):
+        w, before = np.exp(logs)[groups], np.append(logs, np.log(t))
+        mu, sigma, moved = update(np.diag(np.append(np.zeros(free), w * (l2 + l1 / (2 * t)))))
+        second = (count * np.diag(sigma) + (mu**2).sum(axis=1))[free:]
+        t = np.sqrt(w * second)
+        logs = logs + np.log(count * sizes / np.bincount(groups, l2 * t**2 + l1 * t / 2))
+        logs -= np.average(logs, weights=sizes)
+        if max(moved, np.abs(np.append(logs, np.log(t)) - before).max()) < 1e-9:
+            return np.exp(logs)
+    raise AssertionError("the oracle did not converge")
+
+
+def cox_multipliers(x, time, event, groups, alpha, lam, covariates, strata):
+    """By damped steps toward the stationary point of Jensen's bound."""
+    z = np.hstack([covariates - covariates.mean(axis=0), standardize(x)(x)])
+    at_risk = ((time >= time[:, None]) & (strata == strata[:, None]))[event]
+    mu, omega = np.zeros(z.shape[1]), np.ones(len(z))
+
+    def update(precision):
+        sigma = np.linalg.inv(z.T * omega @ z + precision)
+        risks = at_risk * np.exp(z @ mu + ((z @ sigma) * z).sum(axis=1) / 2)
+        expected = (risks / risks.sum(axis=1)[:, None]).sum(axis=0)
+        step = sigma @ (z.T @ (event - expected) - precision @ mu)
+        mu[:] += step / 2
+        omega[:] += (expected - omega) / 2
+        return mu[:, None], sigma, np.abs(step).max()
+
+    return _other_fit(z, x.shape[1], groups, alpha, lam, 1, update)
+
+
+def multinomial_multipliers(x, y, groups, alpha, lam, covariates):
+    """With the Pólya-Gamma bound for each class against the rest, at one c for each sample."""
+    z = np.hstack([np.ones((len(x), 1)), covariates, standardize(x)(x)])
+    indicators = y[:, None] == np.unique(y)
+    count, c = indicators.shape[1], np.ones(len(z))
+
+    def update(precision):
+        sigma = np.linalg.inv(z.T * (np.tanh(c / 2) / (2 * c)) @ z + precision)
+        mu, before = sigma @ z.T @ (indicators - 1 / count), c.copy()
+        moment = ((z @ mu) ** 2).sum(axis=1) + (count - 1) * ((z @ sigma) * z).sum(axis=1)
+        c[:] = np.sqrt(moment / count)
+        return mu, sigma, np.abs(c - before).max()
+
+    return _other_fit(z, x.shape[1], groups, alpha, lam, count - 1, update)

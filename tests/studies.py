@@ -29,6 +29,21 @@ class Toy:
         n, p = self.x.shape
         return pd.DataFrame(self.x, [f"s{i}" for i in range(n)], [f"f{j}" for j in range(p)])
 
+    @property
+    def survival(self):
+        """With ties, a time of zero, and a sample that is censored before any event."""
+        rng = np.random.default_rng(len(self.y))
+        time, end = rng.exponential(np.exp(-self.eta / 2)), rng.exponential(3, len(self.y))
+        table = pd.DataFrame({"time": np.minimum(time, end).round(1) + 0.1, "event": time < end})
+        table.loc[0] = 0.0, False
+        return table
+
+    @property
+    def classes(self):
+        noise = np.random.default_rng(len(self.y)).gumbel(size=(3, len(self.y)))
+        scores = np.array([self.eta, self.covariates[:, 1], -self.eta]) + noise
+        return np.array(["a", "b", "c"])[scores.argmax(axis=0)]
+
     def blocks(self, size):
         """The matrix in memory, cut into blocks of this size."""
         layer = Layer("features", self.x.shape[1], "float64", 0)

@@ -3,9 +3,10 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from gren_dist import GrenClassifier, Posterior, cross_validate
+from gren_dist import GrenClassifier, GrenSurvival, Posterior, cross_validate
 from gren_dist.families.binomial import Binomial
 from gren_dist.fitting.elastic_net.lambda_search import search_lambda
 from gren_dist.fitting.samples import CodedStudy, Split
@@ -14,6 +15,7 @@ from gren_dist.runtime.engines.base import InlineEngine
 from gren_dist.runtime.runner import Runner
 from gren_dist.runtime.steps import Job
 from gren_dist.store.matrix import Matrix
+from tests.oracle import standardize
 from tests.studies import public_study
 
 
@@ -107,3 +109,48 @@ def test_cv_with_given_folds_matches_r_cv_glmnet(shared_data, reference):
             baselines=(),
         )
         assert result.results["deviance"].item() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.fixture(scope="module")
+def families(shared_data):
+    return json.loads((shared_data / "reference-families.json").read_text())
+
+
+def on_all(coefficients, features):
+    return pd.Series(coefficients).reindex(features, fill_value=0.0).to_numpy()
+
+
+def test_the_cox_model_is_glmnets_and_its_multipliers_the_prototypes(shared_data, families):
+    x, samples, features = public_study(shared_data / "lymphoma", "rna.csv.gz")
+    x, case = standardize(x)(x), families["cox"]
+    groups = {"p": np.where(features["p_chop"] < 0.01, *case["multipliers"])}
+    fitted = GrenSurvival(groups, fixed={"p": case["multipliers"]}, lam=case["lambda"])
+    fitted.fit(x, samples)
+    assert fitted.coef_ == pytest.approx(on_all(case["coefficients"], x.columns), abs=1e-3)
+    assert fitted.score(x, samples) == pytest.approx(case["training_concordance"], abs=1e-3)
+
+    case, groups = (
+        families["cox_multipliers"],
+        {"p": np.searchsorted([0.01, 0.1], features["p_chop"])},
+    )
+    found = GrenSurvival(groups, lam=case["lambda"]).fit(x, samples).multipliers_["p"]
+    assert list(found.values()) == pytest.approx(case["multipliers"], case["relative_tolerance"])
+
+
+def test_the_multinomial_model_is_glmnets(shared_data, families):
+    case, folder = families["multinomial"], shared_data / "breast" / "train"
+    x, samples = (pd.read_csv(folder / f"{name}.csv", index_col=0) for name in ("mrna", "samples"))
+    fitted = GrenClassifier(lam=case["lambda"]).fit(standardize(x)(x), samples["subtype"])
+    for name, coef, intercept in zip(fitted.classes_, fitted.coef_, fitted.intercept_, strict=True):
+        assert coef == pytest.approx(on_all(case["coefficients"][name], x.columns), abs=1e-3)
+        assert intercept == pytest.approx(case["intercepts"][name], abs=1e-3)
+
+
+def test_weights_and_an_offset_give_glmnets_model(shared_data, families):
+    case, (x, samples, _) = families["weights_and_offset"], public_study(shared_data / "cervical")
+    rows, y = np.arange(len(x)), samples["response"] == case["positive"]
+    fitted = GrenClassifier(lam=case["lambda"])
+    weights = 0.5 + rows % 3
+    fitted.fit(standardize(x, weights)(x), y, sample_weight=weights, offset=(rows % 5 - 2) / 4)
+    assert fitted.coef_[0] == pytest.approx(on_all(case["coefficients"], x.columns), abs=1e-3)
+    assert fitted.intercept_[0] == pytest.approx(case["intercept"], abs=1e-3)

@@ -109,11 +109,20 @@ def fit(**given: Any) -> int | None:
 @click.argument("data", nargs=-1, required=True)
 @section(
     "Prediction",
-    option("--samples", "The table with the covariates, if the model has any.", metavar="FILE"),
+    option(
+        "--samples", "The table with the model's covariates, offset and strata.", metavar="FILE"
+    ),
     option(
         "--size", "Use the model that was fitted with this many features.", type=int, metavar="K"
     ),
     flag("--plain", "Use the plain elastic net that --compare fitted."),
+    option(
+        "--threshold",
+        "Predict the positive class above this probability. [default: 0.5]",
+        type=float,
+        metavar="P",
+    ),
+    listed("--times", "Give the probability of survival at these times.", float, metavar="T,T,..."),
     option("--out", "The CSV file to write. [default: standard output]", type=PATH, metavar="FILE"),
     OVERWRITE,
 )
@@ -194,7 +203,7 @@ def cv(**given: Any) -> int | None:
         metavar="COL,COL,...",
         multiple=True,
     ),
-    option("--metric", "What to rank by. [default: auc, or r_squared]", metavar="NAME"),
+    option("--metric", "What to rank by. [default: auc, r_squared or concordance]", metavar="NAME"),
     option(
         "--outer-folds",
         "Repeat the whole choice in K folds, for an honest score.",

@@ -47,12 +47,17 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
     """The study and its table of samples. The tables come first, so that a typo fails at once."""
     table = read_table(given.samples, options=read_options(given), axis="samples")
     response = table.values(given.response)
-    trials = table.values(given.trials) if given.trials else None
+    named = {"trials": given.trials, "time": given.time, "weights": given.weight}
+    beside: dict[str, Any] = {part: table.values(name) for part, name in named.items() if name}
+    if given.strata:
+        beside["strata"] = table.text(given.strata)
+    if given.offset:
+        beside["offset"] = pd.concat([table.values(name) for name in given.offset], axis=1)
     folds = table.text(given.lambda_fold_column) if given.lambda_fold_column else None
     subjects = table.text(given.subject) if given.subject else None
     names = dict.fromkeys([*given.covariate, *given.categorical])
-    if given.response in names:
-        raise InputError(f"{given.response!r} is the response, and cannot be a covariate too.")
+    for name in names.keys() & {given.response, given.time}:
+        raise InputError(f"{name!r} is the response, and cannot be a covariate too.")
     covariates = pd.DataFrame({name: _covariate(table, name, given) for name in names}, table.ids)
     annotation = Annotation(given, read_options(given))
     release_memory()
@@ -72,14 +77,20 @@ def open_study(given: Namespace, progress: Progress) -> Iterator[tuple[Study, Ta
             )
             data = data.take(np.flatnonzero(observed))
         ids = observed.index[observed]
-        counts = None if trials is None else trials.loc[ids]
         codata = annotation.codata(data, notes)
         # The annotation can be millions of rows, and the fit needs only its codes.
         del annotation
         release_memory()
         study = make_study(
             data,
-            Response(response.loc[ids], given.family, counts, given.positive),
+            Response(
+                response.loc[ids],
+                given.family,
+                positive=given.positive,
+                horizon=given.horizon,
+                class_weight=given.class_weight,
+                **{part: column.loc[ids] for part, column in beside.items()},
+            ),
             covariates.loc[ids],
             codata,
             intercept=given.intercept,

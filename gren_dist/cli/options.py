@@ -23,7 +23,11 @@ samples = section(
         "--samples", "The table of samples, with their ids first.", metavar="FILE", required=True
     ),
     option("--response", "Its column with the outcome.", metavar="COL", required=True),
-    option("--positive", "The class to predict. [default: the last in order]", metavar="LABEL"),
+    option(
+        "--positive",
+        "The class to predict, or the event. [default: the last in order]",
+        metavar="LABEL",
+    ),
     option("--covariate", "An unpenalised column. Repeatable.", metavar="COL", multiple=True),
     option(
         "--categorical",
@@ -41,9 +45,29 @@ samples = section(
     ),
     option(
         "--family",
-        "gaussian is for a continuous outcome.",
+        "Two classes, a continuous outcome, survival, or several classes.",
         type=click.Choice(FAMILIES),
         default="binomial",
+    ),
+    option("--time", "For survival, the column with the follow-up times.", metavar="COL"),
+    option("--strata", "A column whose labels each get their own baseline hazard.", metavar="COL"),
+    option(
+        "--horizon",
+        "The time up to which cv and sweep score survival. [default: after most events]",
+        type=float,
+        metavar="TIME",
+    ),
+    option("--weight", "The column with the samples' relative weights.", metavar="COL"),
+    option(
+        "--class-weight",
+        "Give every class the same total weight.",
+        type=click.Choice(["balanced"]),
+    ),
+    option(
+        "--offset",
+        "A column that is added to the linear predictor. With several classes, give one for each.",
+        metavar="COL",
+        multiple=True,
     ),
 )
 

@@ -30,8 +30,10 @@ TWO_MODELS = (
 def predict(given: Namespace) -> None:
     model = _start(given)
     needed = model.coefficients(size=given.size, plain=given.plain)["feature"]
-    with _open_new_samples(given, model, needed) as (data, covariates):
-        table = model.predict(data, covariates=covariates, size=given.size, plain=given.plain)
+    with _open_new_samples(given, model, needed, bool(given.times)) as (data, covariates):
+        which = {"size": given.size, "plain": given.plain}
+        asked = {"threshold": given.threshold, "times": given.times or None}
+        table = model.predict(data, covariates=covariates, **which, **asked)
     if "posterior" in model.tables:
         logger.info(TWO_MODELS)
     _write(table, given)
@@ -65,7 +67,7 @@ def _start(given: Namespace) -> Model:
 
 @contextmanager
 def _open_new_samples(
-    given: Namespace, model: Model, needed: "pd.Series[str]"
+    given: Namespace, model: Model, needed: "pd.Series[str]", strata: bool = False
 ) -> Iterator[tuple[Data, pd.DataFrame | None]]:
     layers = [layer["name"] for layer in model.summary["layers"]]
     named = [source.layer for source in parse_sources(given.data)]
@@ -79,13 +81,17 @@ def _open_new_samples(
         "samples": None if table is None else table.ids,
         "features": pd.Index(needed) if model._by_name else None,
     }
+    # For each column that the model needs, whether it holds labels.
+    wanted = {covariate.name: bool(covariate.levels) for covariate in model.covariates}
+    wanted |= dict.fromkeys(model.summary.get("offset", ()), False)
+    wanted |= dict.fromkeys(model.outcome.prediction_labels if strata else (), True)
     with open_matrices(given.data, given, **hints) as data:
-        if table is not None and (model.covariates or given.common_samples):
+        if table is not None and (wanted or given.common_samples):
             data, notes = match_samples(data, table, given.common_samples)
             for note in notes:
                 logger.info(note)
             columns = {
-                c.name: (table.text if c.levels else table.values)(c.name) for c in model.covariates
+                name: (table.text if text else table.values)(name) for name, text in wanted.items()
             }
             covariates = pd.DataFrame(columns, table.ids)
         yield data, covariates

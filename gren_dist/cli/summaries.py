@@ -14,13 +14,19 @@ from gren_dist.families import outcome_of
 from gren_dist.plots.labels import METRICS
 from gren_dist.progress import duration
 from gren_dist.results.evaluations import CrossValidation, Permutation, Stability, Sweep
-from gren_dist.results.model import Model
+from gren_dist.results.model import STRENGTH, Model
 from gren_dist.results.remarks import tuning_verdict
 from gren_dist.results.result import Result, records
+from gren_dist.results.summary import weighting
 from gren_dist.runtime.planning import BASE_BYTES, Plan, amount
 
 MOST_ROWS = 20
-_HEADINGS = METRICS | {"p_value": "p-value", "calibration_slope": "slope"}
+_HEADINGS = METRICS | {
+    "p_value": "p-value",
+    "calibration_slope": "slope",
+    "integrated_brier": "Brier",
+    "uno_concordance": "Uno",
+}
 _ROUTES = {
     "cell_grams": "in a few passes",
     "one_gram": "which are too many for the fastest route",
@@ -128,6 +134,8 @@ def _introduce(result: Result) -> None:
         kinds = {c["name"]: len(c["levels"]) for c in summary["covariates"]}
         named = (f"{name} ({f'{k} levels' if k else 'a number'})" for name, k in kinds.items())
         click.echo("Unpenalised: " + ", ".join(named))
+    for name, text in weighting(summary).items():
+        click.echo(f"{name.capitalize()}: {text}")
 
 
 def _model(model: Model) -> None:
@@ -154,11 +162,14 @@ def _model(model: Model) -> None:
         )
     _paragraph(f"{len(model.selected):,} features selected, {model._origin}")
     hidden = ["multiplier"] + ["layer"] * (len(summary["layers"]) == 1)
+    hidden += list(model.selected.filter(regex=f"^{STRENGTH}:").columns)
     if len(model.selected):
-        selected = model.selected.drop(columns=hidden).rename(
-            columns={"standardized_coefficient": "standardised"}
+        selected = model.selected.drop(columns=hidden).rename(columns={STRENGTH: "standardised"})
+        print_table(
+            selected.rename(
+                columns=lambda name: name.removeprefix("group:").removeprefix("coefficient:")
+            )
         )
-        print_table(selected.rename(columns=lambda name: name.removeprefix("group:")))
     if len(others := model.tables["models"].query("not path")) > 1:
         _paragraph("All the models that were fitted, with their deviance on the training samples")
         print_table(others[["method", "size", "lambda", "deviance"]])

@@ -1,9 +1,10 @@
-"""What the classifier and the regressor share."""
+"""What the estimators share."""
 
 import copy
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -17,6 +18,8 @@ from gren_dist.arrays import Floats
 from gren_dist.columns import Response
 from gren_dist.errors import ConvergenceWarning, GrenWarning, InputError
 from gren_dist.estimators.inputs import (
+    Samples,
+    along_samples,
     as_codata,
     as_multipliers,
     as_seed,
@@ -34,7 +37,7 @@ from gren_dist.store.zarr_store import Store
 from gren_dist.study.covariates import as_frame
 from gren_dist.study.data import Data, is_dask, open_source
 from gren_dist.study.given_folds import is_given
-from gren_dist.study.matching import align, aligned_covariates
+from gren_dist.study.matching import aligned_covariates, as_columns
 from gren_dist.study.study import Study, make_study
 from gren_dist.training import train
 
@@ -42,7 +45,6 @@ from gren_dist.training import train
 class GrenEstimator(BaseEstimator):  # type: ignore[misc]
     """`GrenClassifier` describes the parameters."""
 
-    _family: ClassVar[str]
     # Where scikit-learn routes groups to a splitter, they are meant for the inner folds too.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
@@ -82,6 +84,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         tune: bool = False,
         refit: bool | None = None,
         lambda_rule: str = "min",
+        class_weight: str | Mapping[Any, float] | None = None,
     ) -> None:
         self.partitions = partitions
         self.alpha = alpha
@@ -116,6 +119,7 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         self.tune = tune
         self.refit = refit
         self.lambda_rule = lambda_rule
+        self.class_weight = class_weight
 
     def fit(
         self,
@@ -126,6 +130,9 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         trials: Any = None,
         checkpoint: str | Path | None = None,
         groups: Any = None,
+        sample_weight: Any = None,
+        offset: Any = None,
+        strata: Any = None,
     ) -> Self:
         """Choose λ, learn the multipliers, and fit the elastic net.
 
@@ -143,17 +150,20 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
             A folder from which a call that was cut short continues.
         groups : array-like of shape (n_samples,), optional
             Each sample's patient or family. Their samples stay together in every fold.
+        sample_weight : array-like of shape (n_samples,), optional
+            Relative weights: unlike with `trials`, their scale changes nothing.
+        offset : array-like of shape (n_samples,) or (n_samples, n_classes), optional
+            A known part of the linear predictor. Predictions then need one too.
+        strata : array-like of shape (n_samples,), optional
+            For survival, labels that each have a baseline hazard of their own.
 
         Returns
         -------
         self
         """
         self.__dict__.pop("model_", None)
-        with self._open(X, y, covariates, trials, checkpoint, groups) as (
-            study,
-            settings,
-            execution,
-        ):
+        given = Samples(y, covariates, trials, groups, sample_weight, offset, strata)
+        with self._open(X, given, checkpoint) as (study, settings, execution):
             model = train(study, settings, execution)
         self.model_, self.lam_, self.converged_ = model, model.lam, model.converged
         self.n_passes_ = model.summary["passes"]
@@ -163,29 +173,25 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
             for p in study.partitions
         }
         terms = model.tables["covariates"].query("model == 0")
-        self.covariate_coef_ = dict(zip(terms["term"], terms["coefficient"], strict=True))
-        coef, features = np.zeros(self.n_features_in_), model.coefficients()
-        inside = list(self._inside.values())
-        penalized = np.delete(np.arange(len(coef)), inside)
-        coef[penalized[features["position"]]] = features["coefficient"]
-        coef[inside] = [self.covariate_coef_.get(name, 0) for name in self._inside]
-        self._set_coefficients(coef, float(model.tables["models"]["intercept"][0]))
+        slopes = model._columns(terms, "coefficient").T
+        self.covariate_coef_ = dict(zip(terms["term"], slopes.tolist(), strict=True))
+        intercept = model._columns(model.tables["models"], "intercept")[..., 0]
+        coef, features = np.zeros((*intercept.shape, self.n_features_in_)), model.coefficients()
+        penalized = np.delete(np.arange(self.n_features_in_), list(self._inside.values()))
+        coef[..., penalized[features["position"]]] = model._columns(features, "coefficient")
+        for name, at in self._inside.items():
+            coef[..., at] = self.covariate_coef_.get(name, 0)
+        self._set_coefficients(coef, intercept)
         warn_about(model)
         return self
 
-    def _set_coefficients(self, coef: Floats, intercept: float) -> None:
+    def _set_coefficients(self, coef: Floats, intercept: Floats) -> None:
         self.coef_: Floats = coef
-        self.intercept_: float | Floats = intercept
+        self.intercept_: float | Floats = float(intercept)
 
     @contextmanager
     def _open(
-        self,
-        X: Any,
-        y: Any,
-        covariates: Any,
-        trials: Any,
-        checkpoint: str | Path | None,
-        groups: Any,
+        self, X: Any, given: Samples, checkpoint: str | Path | None
     ) -> Iterator[tuple[Study, Settings, Execution]]:
         options = dict(vars(self))
         folds = options.pop("lambda_folds") if is_given(self.lambda_folds) else None
@@ -200,33 +206,38 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
         codata = as_codata(self.partitions)
         start = {} if settings.start_from_ridge else as_multipliers(self.start)
         fixed, engine = as_multipliers(self.fixed), EngineOptions.from_options(options)
-        if y is None:
+        if given.y is None:
             raise InputError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        with self._open_features(X, covariates, fitting=True) as (data, frame):
-            counts = (
-                None if trials is None else align(as_series(trials, "trials"), data, "`trials`")
+        with self._open_features(X, given.covariates, fitting=True) as (data, frame):
+            response = replace(
+                self._response(given, data),
+                trials=along_samples(given.trials, "trials", data),
+                strata=along_samples(given.strata, "strata", data),
+                horizon=given.horizon,
+                weights=along_samples(given.sample_weight, "sample_weight", data),
+                class_weight=self.class_weight,
+                offset=None if given.offset is None else as_columns(given.offset, "offset", data),
             )
-            response = align(as_series(y, "y"), data, "y")
-            self._check_response(response, counted=trials is not None)
             study = make_study(
                 data,
-                Response(response, self._family, counts),
+                response,
                 frame,
                 codata,
                 intercept=settings.intercept,
                 start=start,
                 fixed=fixed,
                 lambda_folds=folds,
-                subjects=None if groups is None else as_series(groups, "groups"),
+                subjects=None if given.groups is None else as_series(given.groups, "groups"),
             )
             folder, cache = Path(checkpoint) if checkpoint else None, cache_bytes(self.cache)
             with show_progress(self.verbose) as progress:
                 yield study, settings, Execution(engine, progress, folder, cache=cache)
 
-    def _check_response(self, response: "pd.Series[Any]", counted: bool) -> None:
-        """Anything that is numbers will do, unless there are classes."""
+    def _response(self, given: Samples, data: Data) -> Response:
+        """y, and the family that it calls for."""
+        raise NotImplementedError
 
     @contextmanager
     def _open_features(
@@ -262,10 +273,10 @@ class GrenEstimator(BaseEstimator):  # type: ignore[misc]
                 )
             yield data, frame
 
-    def _linear_predictor(self, X: Any, covariates: Any) -> Floats:
+    def _linear_predictor(self, X: Any, covariates: Any, offset: Any) -> Floats:
         check_is_fitted(self, "model_")
         with self._open_features(X, covariates, fitting=False) as (data, frame):
-            return self.model_.linear_predictor(data, covariates=frame)
+            return self.model_.linear_predictor(data, covariates=frame, offset=offset)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

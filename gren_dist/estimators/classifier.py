@@ -1,18 +1,23 @@
-"""The estimator for binary and binomial outcomes."""
+"""The estimator for two or more classes, and for successes among trials."""
 
-from typing import Any
+import re
+from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
+from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.utils import Tags
 from sklearn.utils.multiclass import type_of_target
 
 from gren_dist.arrays import Floats
+from gren_dist.columns import Response
 from gren_dist.errors import InputError
 from gren_dist.estimators.base import GrenEstimator
-from gren_dist.estimators.inputs import matched
+from gren_dist.estimators.inputs import Samples, as_series, matched
+from gren_dist.study.data import Data
+from gren_dist.study.matching import align
+
+Estimator = TypeVar("Estimator", bound=GrenEstimator)
 
 
 class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
@@ -23,7 +28,8 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
         loglik / N − λ Σ (α √w |β| + ½ (1 − α) w β²),
 
     where a feature's w is the product of its groups' multipliers. That is equation (2) of Münch and
-    others, arXiv:1805.00389.
+    others, arXiv:1805.00389. With more than two classes the model is multinomial, and |β| is the
+    norm of a feature's coefficients, so that one list of features serves all classes.
 
     Parameters
     ----------
@@ -91,17 +97,20 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
         folds want. By default this follows `tune`.
     lambda_rule : {"min", "1se"}, default "min"
         Take the λ of the lowest deviance, or the largest within a standard error of that.
+    class_weight : "balanced" or mapping, optional
+        For classes, weights that give each the same total, or a weight for each by its label.
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The second is the positive one.
+    classes_ : ndarray of shape (n_classes,)
+        Of two, the second is the positive one.
     multipliers_ : dict
         Partition → group → multiplier.
     lam_ : float
         The global λ.
     coef_, intercept_ : ndarrays of shapes (1, n_features_in_) and (1,)
-        The main model, on the scale of the features as they were given.
+        The main model, on the scale of the features as they were given. With more than two classes,
+        they have a row for each.
     covariate_coef_ : dict
         By term. A categorical column of X has its coefficients only here.
     converged_ : bool
@@ -126,24 +135,26 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
     (5, (100, 2))
     """
 
-    _family = "binomial"
-
-    def _check_response(self, response: "pd.Series[Any]", counted: bool) -> None:
-        if response.isna().any():
+    def _response(self, given: Samples, data: Data) -> Response:
+        y, counted = align(as_series(given.y, "y"), data, "y"), given.trials is not None
+        if y.isna().any():
             raise InputError("y contains NaN; leave out the samples that have no outcome.")
-        kind = "binary" if counted else type_of_target(response, input_name="y", raise_unknown=True)
-        if kind != "binary":
-            raise InputError(
-                f"Only binary classification is supported, but y is {kind}; pass y == label for "
-                "one class against the rest, or use `trials` or GrenRegressor."
-            )
-        self.classes_ = np.arange(2) if counted else np.unique(response)
+        kind = "binary" if counted else type_of_target(y, input_name="y", raise_unknown=True)
+        if kind not in ("binary", "multiclass"):
+            raise InputError(f"y is {kind}, and holds no classes; use `trials` or GrenRegressor.")
+        self.classes_ = np.arange(2) if counted else np.unique(y)
+        return Response(y, "binomial" if kind == "binary" else "multinomial")
 
-    def _set_coefficients(self, coef: Floats, intercept: float) -> None:
-        self.coef_, self.intercept_ = coef[None], np.array([intercept])
+    def _set_coefficients(self, coef: Floats, intercept: Floats) -> None:
+        self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
 
-    def decision_function(self, X: Any, *, covariates: Any = None) -> Floats:
-        """The log odds of the second class.
+    def _scores(self, X: Any, covariates: Any, offset: Any) -> Floats:
+        """Samples × classes: the log probabilities, but for a constant in each row."""
+        eta = self._linear_predictor(X, covariates, offset)
+        return np.outer(eta, [0, 1]) if eta.ndim == 1 else eta
+
+    def decision_function(self, X: Any, *, covariates: Any = None, offset: Any = None) -> Floats:
+        """The log odds of the second class or, with more than two, each class's score.
 
         Parameters
         ----------
@@ -151,14 +162,16 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
             Features go by name if both sides have names.
         covariates : data frame or array-like, optional
             Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
 
         Returns
         -------
-        ndarray of shape (n_samples,)
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
         """
-        return self._linear_predictor(X, covariates)
+        return self._linear_predictor(X, covariates, offset)
 
-    def predict_proba(self, X: Any, *, covariates: Any = None) -> Floats:
+    def predict_proba(self, X: Any, *, covariates: Any = None, offset: Any = None) -> Floats:
         """The probabilities of `classes_`.
 
         Parameters
@@ -167,16 +180,17 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
             Features go by name if both sides have names.
         covariates : data frame or array-like, optional
             Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
 
         Returns
         -------
-        ndarray of shape (n_samples, 2)
+        ndarray of shape (n_samples, n_classes)
         """
-        log_odds = np.outer(self._linear_predictor(X, covariates), [-1, 1])
-        return self.model_.outcome.mean(log_odds)
+        return softmax(self._scores(X, covariates, offset), axis=1)
 
-    def predict(self, X: Any, *, covariates: Any = None) -> Any:
-        """The likelier class.
+    def predict_log_proba(self, X: Any, *, covariates: Any = None, offset: Any = None) -> Floats:
+        """The logarithms of `predict_proba`, which stay finite where that rounds to 0.
 
         Parameters
         ----------
@@ -184,15 +198,43 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
             Features go by name if both sides have names.
         covariates : data frame or array-like, optional
             Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        return np.asarray(log_softmax(self._scores(X, covariates, offset), axis=1))
+
+    def predict(self, X: Any, *, covariates: Any = None, offset: Any = None) -> Any:
+        """The likeliest class.
+
+        Parameters
+        ----------
+        X : array-like, data frame, Store or path, of shape (n_samples, n_features)
+            Features go by name if both sides have names.
+        covariates : data frame or array-like, optional
+            Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        second = self._linear_predictor(X, covariates) > 0
-        return self.classes_[second.astype(int)]
+        likeliest = self._scores(X, covariates, offset).argmax(axis=1)
+        return self.classes_[likeliest]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        offset: Any = None,
+    ) -> float:
         """The accuracy.
 
         Parameters
@@ -205,15 +247,20 @@ class GrenClassifier(ClassifierMixin, GrenEstimator):  # type: ignore[misc]
             Weights in the score.
         covariates : data frame or array-like, optional
             Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
 
         Returns
         -------
         float
         """
-        predicted = self.predict(X, covariates=covariates)
-        return float(accuracy_score(matched(y, X), predicted, sample_weight=sample_weight))
+        predicted = self.predict(X, covariates=covariates, offset=offset)
+        weights = matched(sample_weight, X, "sample_weight")
+        return float(accuracy_score(matched(y, X), predicted, sample_weight=weights))
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+
+def with_parameters(kind: type[Estimator]) -> type[Estimator]:
+    """Lists the classifier's parameters in another estimator's docstring, for `help`."""
+    listed = re.findall(r"(?s)Parameters\n *-+\n.*(?=Attributes\n)", GrenClassifier.__doc__ or "")
+    kind.__doc__ = re.sub(r"(?=Attributes\n)", "".join(listed), kind.__doc__ or "")
+    return kind

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from sklearn.base import clone
 
 from gren_dist.estimators.base import GrenEstimator, warn_about
+from gren_dist.estimators.inputs import Samples
 from gren_dist.evaluation.cross_validation import BASELINES, run_cv
 from gren_dist.evaluation.permutation import run_permutations
 from gren_dist.evaluation.stability import run_stability
@@ -35,6 +36,10 @@ def cross_validate(
     ridge_lam: float | None = None,
     checkpoint: str | Path | None = None,
     groups: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    strata: Any = None,
+    horizon: float | None = None,
 ) -> CrossValidation:
     """Compare gren with the plain elastic net, ridge and group ridge on the same folds.
 
@@ -42,9 +47,9 @@ def cross_validate(
 
     Parameters
     ----------
-    estimator : GrenClassifier or GrenRegressor
+    estimator : GrenClassifier, GrenRegressor or GrenSurvival
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials, groups
+    X, y, covariates, trials, groups, sample_weight, offset, strata
         As for the estimator's `fit`.
     folds : int, "loo", array-like of shape (n_samples,) or splitter, default 10
         A number of stratified folds, leave one out, a fold for each sample, or a scikit-learn
@@ -60,6 +65,8 @@ def cross_validate(
         The λ of the two ridges. By default it is chosen in each fold.
     checkpoint : path, optional
         A folder from which a call that was cut short continues.
+    horizon : float, optional
+        For survival, the time up to which it is scored. By default most events lie before it.
 
     Returns
     -------
@@ -79,7 +86,8 @@ def cross_validate(
     """
     others = (baselines,) if isinstance(baselines, str) else tuple(baselines)
     work = partial(run_cv, folds=folds, repeats=repeats, baselines=others, ridge_lam=ridge_lam)
-    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups), sizes)
+    given = Samples(y, covariates, trials, groups, sample_weight, offset, strata, horizon)
+    return _run(work, estimator, X, given, checkpoint, sizes)
 
 
 def sweep(
@@ -99,14 +107,18 @@ def sweep(
     metric: str | None = None,
     checkpoint: str | Path | None = None,
     groups: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    strata: Any = None,
+    horizon: float | None = None,
 ) -> Sweep:
     """Rank every combination by cross-validation, beside the plain elastic net, and fit the best.
 
     Parameters
     ----------
-    estimator : GrenClassifier or GrenRegressor
+    estimator : GrenClassifier, GrenRegressor or GrenSurvival
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials, groups
+    X, y, covariates, trials, groups, sample_weight, offset, strata
         As for the estimator's `fit`.
     alphas : sequence of float, optional
         The values of α to try. By default the estimator's.
@@ -128,6 +140,8 @@ def sweep(
         What to rank by. By default "auc", or "r_squared" for a continuous outcome.
     checkpoint : path, optional
         A folder from which a call that was cut short continues.
+    horizon : float, optional
+        For survival, the time up to which it is scored. By default most events lie before it.
 
     Returns
     -------
@@ -157,7 +171,8 @@ def sweep(
         outer_folds=outer_folds,
         metric=metric,
     )
-    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups), sizes)
+    given = Samples(y, covariates, trials, groups, sample_weight, offset, strata, horizon)
+    return _run(work, estimator, X, given, checkpoint, sizes)
 
 
 def stability(
@@ -170,14 +185,17 @@ def stability(
     resamples: int = 100,
     checkpoint: str | Path | None = None,
     groups: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    strata: Any = None,
 ) -> Stability:
     """How often gren and the plain elastic net select each feature in bootstrap samples.
 
     Parameters
     ----------
-    estimator : GrenClassifier or GrenRegressor
+    estimator : GrenClassifier, GrenRegressor or GrenSurvival
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials, groups
+    X, y, covariates, trials, groups, sample_weight, offset, strata
         As for the estimator's `fit`.
     resamples : int, default 100
         The number of bootstrap samples.
@@ -200,7 +218,8 @@ def stability(
     [5.0, 5.0]
     """
     work = partial(run_stability, resamples=resamples)
-    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups))
+    given = Samples(y, covariates, trials, groups, sample_weight, offset, strata)
+    return _run(work, estimator, X, given, checkpoint)
 
 
 def permute(
@@ -213,14 +232,17 @@ def permute(
     permutations: int = 199,
     checkpoint: str | Path | None = None,
     groups: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    strata: Any = None,
 ) -> Permutation:
     """Test whether each partition is informative, by refitting with its labels shuffled.
 
     Parameters
     ----------
-    estimator : GrenClassifier or GrenRegressor
+    estimator : GrenClassifier, GrenRegressor or GrenSurvival
         Gives the settings and the engine, and is left as it is.
-    X, y, covariates, trials, groups
+    X, y, covariates, trials, groups, sample_weight, offset, strata
         As for the estimator's `fit`.
     permutations : int, default 199
         Shuffles of each partition.
@@ -242,18 +264,21 @@ def permute(
     {'group': 0.05}
     """
     work = partial(run_permutations, count=permutations)
-    return _run(work, estimator, (X, y, covariates, trials, checkpoint, groups))
+    given = Samples(y, covariates, trials, groups, sample_weight, offset, strata)
+    return _run(work, estimator, X, given, checkpoint)
 
 
 def _run(
     work: Callable[[Study, Settings, Execution], R],
     estimator: GrenEstimator,
-    inputs: tuple[Any, ...],
+    X: Any,
+    given: Samples,
+    checkpoint: str | Path | None,
     sizes: Sequence[int] | None = None,
 ) -> R:
     twin = clone(estimator)
     twin.sizes = estimator.sizes if sizes is None else sizes
-    with twin._open(*inputs) as opened:
+    with twin._open(X, given, checkpoint) as opened:
         result = work(*opened)
     warn_about(result, stacklevel=4)
     return result

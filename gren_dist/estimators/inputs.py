@@ -1,6 +1,7 @@
 """The forms in which scikit-learn users give their arguments."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,23 @@ from gren_dist.errors import InputError, suggestion
 from gren_dist.results.loading import load_model
 from gren_dist.results.model import Model
 from gren_dist.store.zarr_store import Store
-from gren_dist.study.data import open_source
-from gren_dist.study.matching import align
+from gren_dist.study.data import Data, open_source
+from gren_dist.study.matching import align, as_columns
 from gren_dist.study.study import MultiplierTable
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The arguments of `fit` that describe the samples, as they were given."""
+
+    y: Any
+    covariates: Any = None
+    trials: Any = None
+    groups: Any = None
+    sample_weight: Any = None
+    offset: Any = None
+    strata: Any = None
+    horizon: float | None = None
 
 
 def as_seed(random_state: Any) -> Any:
@@ -52,12 +67,22 @@ def as_series(values: Any, name: str) -> "pd.Series[Any]":
     return pd.Series(column_or_1d(np.asarray(values), warn=True), name=name)
 
 
-def matched(y: Any, X: Any) -> Any:
-    """y in the order of X, as `fit` would take it."""
-    if not isinstance(X, str | Path | Store | pd.DataFrame):
+def along_samples(values: Any, name: str, data: Data) -> Any:
+    """An optional column, in the order of the data."""
+    if values is None:
+        return None
+    table = as_columns(values if hasattr(values, "index") else np.asarray(values), name, data)
+    if table.shape[1] != 1:
+        raise InputError(f"`{name}` must be one column, not {table.shape[1]:,}.")
+    return table.iloc[:, 0]
+
+
+def matched(y: Any, X: Any, name: str = "y") -> Any:
+    """y, or weights, in the order of X, as `fit` would take it."""
+    if y is None or not isinstance(X, str | Path | Store | pd.DataFrame):
         return y
     with open_source(X.iloc[:, :0] if isinstance(X, pd.DataFrame) else X) as data:
-        return align(as_series(y, "y"), data, "y")
+        return align(as_series(y, name), data, name)
 
 
 def covariate_columns(covariates: Sequence[str | int] | None, X: Any) -> dict[str, int]:

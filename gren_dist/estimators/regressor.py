@@ -1,17 +1,20 @@
 """The estimator for continuous outcomes."""
 
-import re
 from typing import Any
 
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from gren_dist.arrays import Floats
+from gren_dist.columns import Response
 from gren_dist.estimators.base import GrenEstimator
-from gren_dist.estimators.classifier import GrenClassifier
-from gren_dist.estimators.inputs import matched
+from gren_dist.estimators.classifier import with_parameters
+from gren_dist.estimators.inputs import Samples, as_series, matched
+from gren_dist.study.data import Data
+from gren_dist.study.matching import align
 
 
+@with_parameters
 class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
     """Linear elastic net that learns a penalty multiplier for each group of features.
 
@@ -50,7 +53,8 @@ class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
     True
     """
 
-    _family = "gaussian"
+    def _response(self, given: Samples, data: Data) -> Response:
+        return Response(align(as_series(given.y, "y"), data, "y"), "gaussian")
 
     @property
     def noise_variance_(self) -> float | None:
@@ -58,7 +62,7 @@ class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
         found: float | None = self.model_.summary["noise_variance"]
         return found
 
-    def predict(self, X: Any, *, covariates: Any = None) -> Floats:
+    def predict(self, X: Any, *, covariates: Any = None, offset: Any = None) -> Floats:
         """The expected response.
 
         Parameters
@@ -67,14 +71,24 @@ class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
             Features go by name if both sides have names.
         covariates : data frame or array-like, optional
             Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        return self._linear_predictor(X, covariates)
+        return self._linear_predictor(X, covariates, offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        offset: Any = None,
+    ) -> float:
         """R².
 
         Parameters
@@ -87,15 +101,13 @@ class GrenRegressor(RegressorMixin, GrenEstimator):  # type: ignore[misc]
             Weights in the score.
         covariates : data frame or array-like, optional
             Those that were given to `fit` beside X.
+        offset : array-like, optional
+            For these samples, if `fit` was given one.
 
         Returns
         -------
         float
         """
-        predicted = self.predict(X, covariates=covariates)
-        return float(r2_score(matched(y, X), predicted, sample_weight=sample_weight))
-
-
-# So that `help` lists the parameters here too.
-_listed = re.findall(r"(?s)Parameters\n *-+\n.*(?=Attributes\n)", GrenClassifier.__doc__ or "")
-GrenRegressor.__doc__ = re.sub(r"(?=Attributes\n)", "".join(_listed), GrenRegressor.__doc__ or "")
+        predicted = self.predict(X, covariates=covariates, offset=offset)
+        weights = matched(sample_weight, X, "sample_weight")
+        return float(r2_score(matched(y, X), predicted, sample_weight=weights))

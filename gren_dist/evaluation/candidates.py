@@ -53,11 +53,11 @@ def make_candidate(study: Study, settings: Settings) -> Candidate:
 
 @dataclass(frozen=True)
 class Entry:
-    """One candidate at one size. `eta` is repeats × samples, and NaN where there is none."""
+    """One candidate at one size. `forecasts` is repeats × ... × samples, and NaN for none."""
 
     candidate: Candidate
     size: int | None
-    eta: Floats
+    forecasts: Floats
     sizes: Floats
 
     @property
@@ -81,21 +81,40 @@ def predict_held_out(
     entries: dict[str, list[Entry]] = {name: [] for name in rounds}
     for name, folds in rounds.items():
         for candidate in candidates:
-            shape = (folds[-1].repeat + 1, candidate.study.n_samples)
             mine = [
-                Entry(candidate, size, np.full(shape, np.nan), np.full(len(folds), np.nan))
+                Entry(
+                    candidate,
+                    size,
+                    no_forecasts(candidate.study, folds),
+                    np.full(len(folds), np.nan),
+                )
                 for size in candidate.settings.sizes
             ]
             entries[name] += mine
             for at, fold in enumerate(folds):
-                fits.append(candidate.planned(name + fold.name, fold.split))
+                fits.append(
+                    candidate.planned(
+                        name + fold.name, candidate.study.coded.predicting(fold.split)
+                    )
+                )
                 targets.append((mine, at, fold))
     for index, found in batch.run("Cross-validating", fits):
         (mine, at, fold), models = targets[index], found.nets.models
         assert models is not None
         for entry, eta, size in zip(mine, models.held_out, models.sizes, strict=True):
-            entry.eta[fold.repeat, fold.split.held_out], entry.sizes[at] = eta, size
+            enter_forecast(entry.candidate.study, entry.forecasts, fold, eta)
+            entry.sizes[at] = size
     return entries
+
+
+def no_forecasts(study: Study, folds: Sequence[Fold]) -> Floats:
+    axes = study.outcome.forecast_axes(study.likelihood)
+    return np.full((folds[-1].repeat + 1, *axes, study.n_samples), np.nan)
+
+
+def enter_forecast(study: Study, forecasts: Floats, fold: Fold, eta: Floats) -> None:
+    rows, parent = fold.split.held_out, fold.split.parent
+    forecasts[fold.repeat][..., rows] = study.outcome.forecast(study.likelihood, rows, parent, eta)
 
 
 def identified(rows: list[dict[str, Any]]) -> pd.DataFrame:
@@ -108,15 +127,16 @@ def result_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fold]) 
         [
             entry.identity
             | {"mean_size": entry.sizes.mean()}
-            | {name: float(score) for name, score in scores(study, entry.eta).items()}
-            | further_scores(study, entry.eta, folds)
+            | {name: float(score) for name, score in scores(study, entry.forecasts).items()}
+            | further_scores(study, entry.forecasts, folds)
             for entry in entries
         ]
     )
 
 
-def leak_warnings(study: Study) -> list[str]:
-    return [
+def score_warnings(study: Study, folds: Sequence[Fold]) -> list[str]:
+    own = study.outcome.fold_warnings(study.likelihood, [fold.split.held_out for fold in folds])
+    return own + [
         f"The multipliers of {partition.name!r} are fixed, not learned in the folds; if they came "
         "from these samples, the scores are too good."
         for partition in study.partitions
@@ -124,12 +144,13 @@ def leak_warnings(study: Study) -> list[str]:
     ]
 
 
-def pooling_notes(results: pd.DataFrame) -> list[str]:
+def scoring_notes(study: Study, results: pd.DataFrame, folds: Sequence[Fold]) -> list[str]:
     note = (
         "An AUC below 0.5 means no skill, not a reversed one. Holding out a case lowers its fold's "
         "intercept, which pulls a weak model's pooled AUC down and can flatter differences from it."
     )
-    return [note] if "auc" in results and (results["auc"] < 0.5).any() else []
+    own = study.outcome.scoring_notes([fold.split.held_out for fold in folds])
+    return own + [note] * bool("auc" in results and (results["auc"] < 0.5).any())
 
 
 def prediction_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fold]) -> pd.DataFrame:
@@ -141,11 +162,17 @@ def prediction_table(study: Study, entries: Sequence[Entry], folds: Sequence[Fol
         "fold": np.array([fold.label for fold in folds])[which],
         "sample": study.sample_ids[rows],
     }
+    weights = {}
+    if study.likelihood.weights is not study.observed.weights:
+        weights["weight"] = (study.likelihood.weights / study.observed.weights)[rows]
     parts = [
         pd.DataFrame(
             entry.identity
             | shared
-            | study.outcome.held_out_columns(study.likelihood, rows, entry.eta[repeats, rows])
+            | study.outcome.held_out_columns(
+                study.observed, rows, entry.forecasts[repeats, ..., rows].T
+            )
+            | weights
         )
         for entry in entries
     ]

@@ -12,12 +12,12 @@ from gren_dist.evaluation.batch import Batch
 from gren_dist.evaluation.candidates import (
     Candidate,
     Entry,
-    leak_warnings,
     make_candidate,
-    pooling_notes,
     predict_held_out,
     prediction_table,
     result_table,
+    score_warnings,
+    scoring_notes,
 )
 from gren_dist.evaluation.folds import describe_folds, inner_leak_warnings, make_folds
 from gren_dist.evaluation.scoring import resampled_scores, scores
@@ -46,7 +46,7 @@ def run_cv(
     baselines: Sequence[str] = BASELINES,
     ridge_lam: float | None = None,
 ) -> CrossValidation:
-    leaks = leak_warnings(study) + inner_leak_warnings(study, settings, folds)
+    leaks = inner_leak_warnings(study, settings, folds)
     folds = make_folds(study, folds, repeats, settings.seed)
     candidates = list(_candidates(study, settings, baselines, ridge_lam))
     choices = settings.recorded() | {
@@ -68,8 +68,8 @@ def run_cv(
     summary["settings"]["ridge_lambda"] = ridge_lam and float(ridge_lam)
     summary |= {
         **describe_folds(folds),
-        "warnings": summary["warnings"] + leaks,
-        "notes": [*study.notes, *pooling_notes(tables["results"])],
+        "warnings": summary["warnings"] + score_warnings(study, folds) + leaks,
+        "notes": [*study.notes, *scoring_notes(study, tables["results"], folds)],
     }
     return CrossValidation(summary, tables)
 
@@ -100,8 +100,8 @@ def _candidates(
 def _differences(study: Study, entries: Sequence[Entry], seed: int) -> pd.DataFrame:
     """The intervals resample the held-out samples, and are then widened by `TRAINING_FACTOR`."""
     first, rows = entries[0].candidate, []
-    point = [scores(study, entry.eta) for entry in entries]
-    resampled = [resampled_scores(study, entry.eta, seed) for entry in entries]
+    point = [scores(study, entry.forecasts) for entry in entries]
+    resampled = [resampled_scores(study, entry.forecasts, seed) for entry in entries]
     for mine, entry in enumerate(entries):
         for theirs, other in enumerate(entries):
             comparable = other.size == entry.size or other.identity["alpha"] == 0

@@ -31,6 +31,16 @@ def make_folds(
     study: Study, folds: Any, repeats: int, seed: int, within: Split | None = None
 ) -> list[Fold]:
     """`folds` is a number of stratified folds, "loo", or as for `given_folds`."""
+    made = _make_folds(study, folds, repeats, seed, within)
+    for repeat in range(made[-1].repeat + 1):
+        held_out = {fold.label: fold.split.held_out for fold in made if fold.repeat == repeat}
+        study.outcome.require_folds(study.likelihood, held_out)
+    return made
+
+
+def _make_folds(
+    study: Study, folds: Any, repeats: int, seed: int, within: Split | None
+) -> list[Fold]:
     require_count("The number of repeats", repeats, 1)
     within = within or Split.whole(study.n_samples)
     if not is_given(folds) and folds != "loo":

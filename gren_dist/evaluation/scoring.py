@@ -1,6 +1,7 @@
 """Scores of held-out predictions, and how sure a difference between them is."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,44 +17,51 @@ RESAMPLES = 2000
 CALIBRATION = ("calibration_slope", "calibration_error")
 
 
-def scores(study: Study, eta: Floats, weights: Floats | None = None) -> dict[str, Floats]:
-    """Each metric over the pooled folds, averaged over the repeats that are the rows of `eta`.
+def scores(study: Study, forecasts: Floats, weights: Floats | None = None) -> dict[str, Floats]:
+    """Each metric over the pooled folds, averaged over the repeats in the rows of `forecasts`.
 
     If a prediction is missing because its fit failed, so is the score.
     """
     metrics, likelihood = study.outcome.metrics, study.likelihood
     weights = likelihood.weights if weights is None else weights
-    if np.isnan(eta).any():
+    if np.isnan(forecasts).any():
         return dict.fromkeys(metrics, np.full(weights.shape[:-1], np.nan))
     return {
-        name: np.mean([metric.score(likelihood.y, row, weights) for row in eta], axis=0)
+        name: np.mean([metric.score(likelihood.y, row, weights) for row in forecasts], axis=0)
         for name, metric in metrics.items()
     }
 
 
-def further_scores(study: Study, eta: Floats, folds: Sequence[Fold]) -> dict[str, float]:
+def further_scores(study: Study, forecasts: Floats, folds: Sequence[Fold]) -> dict[str, float]:
     """What is shown beside the pooled scores, but neither ranked by nor given an interval."""
     likelihood, found = study.likelihood, {}
     for name, metric in study.outcome.metrics.items():
         if metric.within_folds:
             parts = (
-                (likelihood.take(f.split.held_out), eta[f.repeat, f.split.held_out]) for f in folds
+                (likelihood.take(f.split.held_out), forecasts[f.repeat][..., f.split.held_out])
+                for f in folds
             )
-            each = [metric.score(p.y, own, p.weights) for p, own in parts if p.informative]
-            complete = each and not np.isnan(eta).any()
+            each = [
+                metric.score(p.y, own, p.weights)
+                for p, own in parts
+                if p.take(np.flatnonzero(p.weights)).informative
+            ]
+            complete = each and not np.isnan(forecasts).any()
             found[f"{name}_within_folds"] = float(np.mean(each)) if complete else np.nan
-    slopes = [calibration_slope(likelihood, row) for row in eta]
+    # A forecast includes the offset.
+    bare = replace(likelihood, offset=0.0).take(counted := np.flatnonzero(likelihood.weights))
+    slopes = [calibration_slope(bare, study.outcome.eta_of(row)[..., counted]) for row in forecasts]
     return found | dict(zip(CALIBRATION, np.mean(slopes, axis=0).tolist(), strict=True))
 
 
-def resampled_scores(study: Study, eta: Floats, seed: int) -> dict[str, Floats]:
-    """`scores` on bootstrap samples, which are the same for every `eta`, and so are paired."""
+def resampled_scores(study: Study, forecasts: Floats, seed: int) -> dict[str, Floats]:
+    """`scores` on bootstrap samples, which are the same for all `forecasts`, and so are paired."""
     likelihood = study.likelihood
     subjects, strata = subject_strata(study.subjects, likelihood.classes)
     weights = (likelihood.weights * counts[:, subjects] for counts in _resamples(strata, seed))
     # Subjects that have samples of both classes can leave a resample without one.
     with np.errstate(invalid="ignore", divide="ignore"):
-        parts = [scores(study, eta, each) for each in weights]
+        parts = [scores(study, forecasts, each) for each in weights]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

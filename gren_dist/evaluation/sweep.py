@@ -12,13 +12,15 @@ from gren_dist.evaluation.batch import Batch
 from gren_dist.evaluation.candidates import (
     Candidate,
     Entry,
+    enter_forecast,
     identified,
-    leak_warnings,
     make_candidate,
-    pooling_notes,
+    no_forecasts,
     predict_held_out,
     prediction_table,
     result_table,
+    score_warnings,
+    scoring_notes,
 )
 from gren_dist.evaluation.folds import Fold, describe_folds, inner_leak_warnings, make_folds
 from gren_dist.evaluation.scoring import scores
@@ -30,7 +32,7 @@ from gren_dist.results.summary import describe_study
 from gren_dist.runtime.execution import Execution
 from gren_dist.study.given_folds import is_given
 from gren_dist.study.study import Study
-from gren_dist.training import open_runner, train_on
+from gren_dist.training import open_runner, require_posterior, train_on
 
 
 def run_sweep(
@@ -48,6 +50,7 @@ def run_sweep(
 ) -> Sweep:
     """No `partition_sets` means all the partitions together."""
     metric = study.outcome.metric_name(metric or None)
+    require_posterior(study, settings)
     if not alphas:
         raise InputError("A sweep needs at least one alpha.")
     candidates = [
@@ -93,9 +96,13 @@ def run_sweep(
         "metric": metric,
         "best": records(results[:1])[0],
         "honest_scores": honest,
-        "notes": [*study.notes, *pooling_notes(results), QUOTE_OUTER if outer else OPTIMISTIC],
+        "notes": [
+            *study.notes,
+            *scoring_notes(study, results, rounds[""]),
+            QUOTE_OUTER if outer else OPTIMISTIC,
+        ],
         "warnings": summary["warnings"]
-        + leak_warnings(study)
+        + score_warnings(study, rounds[""])
         + inner_leak_warnings(study, settings, folds)
         + _size_warnings(settings, best)
         + [f"In the final model: {w}" for w in model.warnings],
@@ -136,7 +143,7 @@ def _prefix(outer: Fold) -> str:
 def _rank(study: Study, entries: Sequence[Entry], within: Split, metric: str) -> list[Entry]:
     """The best first. A tie goes to the simpler candidate, and one with a failed fit comes last."""
     part = replace(study, likelihood=study.likelihood.take(rows := within.training))
-    found = np.array([scores(part, entry.eta[:, rows])[metric] for entry in entries])
+    found = np.array([scores(part, entry.forecasts[..., rows])[metric] for entry in entries])
     if np.isnan(found).all():
         raise FitError(
             "Every candidate failed in some fold, so none can be chosen; try other folds."
@@ -152,13 +159,15 @@ def _judge_winners(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     fits = []
     for winner, fold in zip(winners, outer, strict=True):
-        planned = winner.alone().planned(f"outer fold {fold.label}", fold.split)
+        planned = winner.alone().planned(
+            f"outer fold {fold.label}", study.coded.predicting(fold.split)
+        )
         fits.append(replace(planned, label=f"{planned.label}, size {winner.size}"))
-    eta = np.full((1, study.n_samples), np.nan)
+    forecasts = no_forecasts(study, outer)
     for index, found in batch.run("Outer folds", fits):
         assert found.nets.models is not None
-        eta[0, outer[index].split.held_out] = found.nets.models.held_out[0]
+        enter_forecast(study, forecasts, outer[index], found.nets.models.held_out[0])
     table = identified(
         [{"fold": f.label} | w.identity for f, w in zip(outer, winners, strict=True)]
     )
-    return table, records(pd.DataFrame([scores(study, eta)], dtype=float))[0]
+    return table, records(pd.DataFrame([scores(study, forecasts)], dtype=float))[0]

@@ -4,6 +4,7 @@ To add one, write a module like `gaussian`: a `Likelihood` for the formulas, and
 codes the response, and scores and names the predictions. Then list the module in `FAMILIES`.
 """
 
+from collections import ChainMap
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from gren_dist.families.outcome import Metric, Outcome
 
 #: Each is imported only when it is needed, so that `--help` stays quick.
-FAMILIES = ("binomial", "gaussian")
+FAMILIES = ("binomial", "gaussian", "cox", "multinomial")
 
 
 def family(name: str) -> type["Outcome"]:
@@ -25,4 +26,5 @@ def outcome_of(summary: dict[str, Any]) -> "Outcome":
 
 
 def all_metrics() -> dict[str, "Metric"]:
-    return {key: metric for name in FAMILIES for key, metric in family(name).metrics.items()}
+    """Metrics of one name share their label and direction. This has the first family's."""
+    return dict(ChainMap(*(family(name).metrics for name in FAMILIES)))

@@ -11,51 +11,54 @@ from gren_dist.arrays import Flags, Floats, Integers, Singles
 from gren_dist.errors import InputError, listing
 from gren_dist.families.outcome import Metric, Outcome, weighted_mean
 from gren_dist.maths.likelihood import Likelihood, Parabola
+from gren_dist.maths.multipliers import polya_gamma
 
 if TYPE_CHECKING:
     from gren_dist.columns import Response
 
 
 class Binomial(Likelihood):
-    """`y` is each sample's share of successes. The Pólya-Gamma bound (6) touches at η = ±c.
-
-    The state is log(1 + c²/4). The bound is nearly quadratic in that for small and large c alike,
-    whereas in log c it flattens out near zero and slows the ascent tenfold.
-    """
+    """`y` is each sample's share of successes. The parabola is the Pólya-Gamma bound (6)."""
 
     @property
     def classes(self) -> Integers:
         return np.where(self.y == 0, 0, np.where(self.y == 1, 2, 1))
 
     def loss(self, eta: Floats) -> Floats:
+        eta = eta + self.offset
         return np.asarray((self.weights * (np.logaddexp(0, eta) - self.y * eta)).sum(axis=-1))
 
     def residual(self, eta: Floats) -> Floats:
-        return self.weights * (self.y - expit(eta))
+        return self.weights * (self.y - expit(eta + self.offset))
 
     def curvature(self, eta: Floats) -> Floats:
+        eta = eta + self.offset
         return self.weights * np.maximum(expit(eta) * expit(-eta), 1e-14)
 
     def conjugate(self, residual: Floats) -> float:
         p = np.clip(self.y - residual / self.weights, 0, 1)
-        return float(self.weights @ (xlogy(p, p) + xlogy(1 - p, 1 - p)))
+        entropy = self.weights @ (xlogy(p, p) + xlogy(1 - p, 1 - p))
+        return float(entropy + np.sum(residual * self.offset))
 
     @staticmethod
     def derivatives(packed: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
         loss = 0.0
         for i in range(len(eta)):
-            y, m, odds = packed[0, i], packed[1, i], np.exp(-abs(eta[i]))
+            y, m, log_odds = packed[0, i], packed[1, i], eta[i] + packed[2, i]
+            odds = np.exp(-abs(log_odds))
             likelier = 1 / (1 + odds)
-            residual[i] = m * (y - (likelier if eta[i] > 0 else odds * likelier))
+            residual[i] = m * (y - (likelier if log_odds > 0 else odds * likelier))
             curvature[i] = m * max(odds * likelier * likelier, 1e-8)
-            loss += m * (np.log1p(odds) + max(eta[i], 0.0) - y * eta[i])
+            loss += m * (np.log1p(odds) + max(log_odds, 0.0) - y * log_odds)
         return loss
 
     def glmnet_call(self) -> tuple[str, dict[str, Any]]:
         counts = np.array([self.y, 1 - self.y]) * self.weights
-        return "lognet", {"nc": 1, "y": counts.T, "g": np.zeros_like(counts).T, "thr": 1e-8}
+        offsets = np.zeros_like(counts) + self.offset
+        return "lognet", {"nc": 1, "y": counts.T, "g": offsets.T, "thr": 1e-8}
 
     def saturated(self, eta: Floats) -> Flags:
+        eta = eta + self.offset
         return np.asarray((np.abs(eta) > 15) & (self.y == (eta > 0)))
 
     def with_pseudo_observations(self, counts: Floats) -> Self:
@@ -68,30 +71,17 @@ class Binomial(Likelihood):
 
     def parabola(self, state: Floats) -> Parabola:
         """Ω of equation (9a), and y − m/2 of (9b)."""
-        c, m = _c(state), self.weights
-        omega = m * np.tanh(c / 2) / (2 * c)
-        constant = omega @ c**2 / 2 - m @ np.logaddexp(c / 2, -c / 2)
-        return Parabola(omega, m * (self.y - 0.5), float(constant))
+        omega, constant = polya_gamma.omega_and_constant(state, self.weights)
+        return Parabola(omega, self.weights * (self.y - 0.5), constant).after(self.offset)
 
     def initial_state(self, prior_variance: float) -> Floats:
-        return np.full(self.n_samples, np.log1p((1 + prior_variance) / 4))
+        return polya_gamma.initial_state(self.n_samples, prior_variance)
 
     def state_derivatives(
         self, state: Floats, eta: Floats, variance: Floats
     ) -> tuple[Floats, Floats]:
-        """The gradient is zero where c² = η² + Var η, which is the update of c in (9c)."""
-        c = _c(state)
-        tanh, square = np.tanh(c / 2), c * c
-        # −dω/dc² per trial; the exact form cancels near zero, where its limit takes over.
-        per_trial = np.where(c < 1e-3, 1 / 48, (tanh / c - (1 - tanh * tanh) / 2) / (4 * square))
-        # −dω/dstate, halved.
-        rate = self.weights * per_trial * (square + 4) / 2
-        moment = eta * eta + variance
-        return rate * (moment - square), rate * (4 + (moment + square) / 2)
-
-
-def _c(state: Floats) -> Floats:
-    return np.asarray(np.maximum(2 * np.sqrt(np.expm1(state)), 1e-8))
+        moment = (eta + self.offset) ** 2 + variance
+        return polya_gamma.state_derivatives(state, self.weights, moment)
 
 
 def auc(y: Floats, eta: Floats, weights: Floats) -> Floats:
@@ -128,6 +118,7 @@ class BinomialOutcome(Outcome):
         "deviance": Metric(deviance, "deviance", proper=True),
         "error_rate": Metric(error_rate, "error rate"),
     }
+    options: ClassVar[tuple[str, ...]] = ("positive", "trials", "class_weight")
 
     @classmethod
     def code(cls, response: "Response", intercept: bool) -> tuple[Self, Likelihood, list[str]]:
@@ -149,14 +140,19 @@ class BinomialOutcome(Outcome):
         return expit(eta)
 
     def prediction_columns(self, mean: Floats) -> dict[str, Any]:
-        likelier = np.where(mean > 0.5, str(self.positive), str(self.negative))
+        return self.thresholded(mean, 0.5)
+
+    def thresholded(self, mean: Floats, threshold: float) -> dict[str, Any]:
+        if not 0 < threshold < 1:
+            raise InputError(f"The threshold is a probability between 0 and 1, not {threshold!r}.")
+        likelier = np.where(mean > threshold, str(self.positive), str(self.negative))
         return {"probability": mean, "predicted": likelier}
 
     def held_out_columns(
-        self, likelihood: Likelihood, rows: Integers, eta: Floats
+        self, likelihood: Likelihood, rows: Integers, forecast: Floats
     ) -> dict[str, Any]:
         trials = {"trials": likelihood.weights[rows]} if (likelihood.weights != 1).any() else {}
-        return {"observed": likelihood.y[rows], **trials, "probability": expit(eta)}
+        return {"observed": likelihood.y[rows], **trials, "probability": expit(forecast)}
 
     def in_terminal(self, summary: dict[str, Any]) -> str:
         return self._counts(summary, "positive class {0} ({1:,}) against {2} ({3:,})", str)
@@ -194,21 +190,13 @@ def _successes(response: "Response") -> Binomial:
 
 
 def _positive_class(response: "Response") -> str:
-    name, classes = response.name, response.classes()
-    if len(classes) < 2:
-        raise InputError(
-            f"The response {name!r} has only one class, {listing(classes)}; a fit needs samples "
-            "of two."
-        )
-    folded = classes.str.casefold()
-    if len(classes) > 2 and folded.has_duplicates:
-        alike = listing(classes[folded.duplicated(keep=False)])
-        raise InputError(f"The response {name!r} has the classes {alike}; spell each in one way.")
+    name, classes = response.name, response.distinct_classes()
     if response.positive is not None:
         return response.find_class(response.positive)
     if len(classes) > 2:
         raise InputError(
             f"The response {name!r} has {len(classes):,} classes ({listing(classes)}); pick one "
-            "against the rest with --positive, or use --family gaussian or --trials."
+            "against the rest with --positive, or use --family multinomial, --family gaussian or "
+            "--trials."
         )
     return str(classes[-1])

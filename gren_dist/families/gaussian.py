@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from gren_dist.arrays import Floats, Integers, Singles
-from gren_dist.errors import InputError
 from gren_dist.families.outcome import Metric, Outcome, weighted_mean
 from gren_dist.maths.likelihood import Likelihood, Parabola
 
@@ -20,6 +19,19 @@ class Gaussian(Likelihood):
 
     has_dispersion = True
 
+    @cached_property
+    def _target(self) -> Floats:
+        """What η is to predict."""
+        return self.y - self.offset
+
+    @property
+    def informative(self) -> bool:
+        return self.n_samples > 1 and bool(np.ptp(self._target) > 0)
+
+    @property
+    def largest_response(self) -> float:
+        return float(np.abs(self._target).max())
+
     @property
     def strata(self) -> Integers:
         """Thirds of the response."""
@@ -28,33 +40,33 @@ class Gaussian(Likelihood):
     @cached_property
     def unit(self) -> float:
         """glmnet scales the response to unit variance, so that α does not depend on its units."""
-        centered = self.y - np.average(self.y, weights=self.weights)
+        centered = self._target - np.average(self._target, weights=self.weights)
         return float(np.sqrt(np.average(centered**2, weights=self.weights)))
 
     def loss(self, eta: Floats) -> Floats:
-        return np.asarray((self.weights * (self.y - eta) ** 2 / 2).sum(axis=-1))
+        return np.asarray((self.weights * (self._target - eta) ** 2 / 2).sum(axis=-1))
 
     def residual(self, eta: Floats) -> Floats:
-        return self.weights * (self.y - eta)
+        return self.weights * (self._target - eta)
 
     def curvature(self, eta: Floats) -> Floats:
         return self.weights
 
     def conjugate(self, residual: Floats) -> float:
-        return float(residual @ (residual / (2 * self.weights) - self.y))
+        return float(residual @ (residual / (2 * self.weights) - self._target))
 
     @staticmethod
     def derivatives(packed: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
         loss = 0.0
         for i in range(len(eta)):
-            error, weight = packed[0, i] - eta[i], packed[1, i]
+            error, weight = packed[0, i] - packed[2, i] - eta[i], packed[1, i]
             residual[i], curvature[i] = weight * error, weight
             loss += weight * error * error / 2
         return loss
 
     def glmnet_call(self) -> tuple[str, dict[str, Any]]:
         # A linear fit nearly interpolates at the end of a path, and needs a finer threshold.
-        return "elnet", {"ka": 2, "y": self.y.copy(), "w": self.weights.copy(), "thr": 1e-10}
+        return "elnet", {"ka": 2, "y": self._target.copy(), "w": self.weights.copy(), "thr": 1e-10}
 
     @property
     def variance_cap(self) -> float:
@@ -64,7 +76,7 @@ class Gaussian(Likelihood):
     def parabola(self, state: Floats) -> Parabola:
         omega = self.weights / self.dispersion
         constant = omega @ self.y**2 + self.total_weight * np.log(2 * np.pi * self.dispersion)
-        return Parabola(omega, omega * self.y, -float(constant) / 2)
+        return Parabola(omega, omega * self.y, -float(constant) / 2).after(self.offset)
 
 
 def mse(y: Floats, eta: Floats, weights: Floats) -> Floats:
@@ -92,8 +104,6 @@ class GaussianOutcome(Outcome):
 
     @classmethod
     def code(cls, response: "Response", intercept: bool) -> tuple[Self, Likelihood, list[str]]:
-        if response.positive is not None or response.trials is not None:
-            raise InputError("--positive and --trials are for the binomial family; leave them out.")
         y = response.numbers()
         shift = float(y.mean()) * intercept
         return cls(response.name, response.family), Gaussian(y - shift, np.ones(len(y)), shift), []
@@ -106,10 +116,10 @@ class GaussianOutcome(Outcome):
         return {"predicted": mean}
 
     def held_out_columns(
-        self, likelihood: Likelihood, rows: Integers, eta: Floats
+        self, likelihood: Likelihood, rows: Integers, forecast: Floats
     ) -> dict[str, Any]:
         shift = likelihood.shift
-        return {"observed": likelihood.y[rows] + shift, "predicted": eta + shift}
+        return {"observed": likelihood.y[rows] + shift, "predicted": forecast + shift}
 
     def in_terminal(self, summary: dict[str, Any]) -> str:
         return "continuous"

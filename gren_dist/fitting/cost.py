@@ -18,8 +18,8 @@ from gren_dist.store.matrix import BLOCK_VALUES, Matrix
 
 #: Passes of a typical fit. The last two routes need two for what the first does in one.
 PASSES = {"cell_grams": 7, "one_gram": 40, "feature_space": 50}
-#: Evaluations of the bound in the central solves of a typical fit.
-EVALUATIONS = 30
+#: Evaluations of the bound in the central solves of a typical fit, and what Cox's come to.
+EVALUATIONS, JENSEN_EVALUATIONS = 30, 1000
 #: Reading and standardising a value for the multipliers take as long as this many floating-point
 #: operations in double precision.
 FLOPS_PER_VALUE = 200
@@ -71,7 +71,8 @@ def make_plan(matrix: Matrix, work: Work, slots: int, threads: bool, room: int) 
         if is_variational(study, settings):
             cells = count_cells(study.partitions, p)
             way, rounds = choose_route(n, p, cells, room), 3 if settings.shrink is True else 1
-            flops += _multiplier_flops(n, p, way).span(count * rounds, n_fits, slots)
+            solves = EVALUATIONS if study.likelihood.has_parabola else JENSEN_EVALUATIONS
+            flops += _multiplier_flops(n, p, way, solves).span(count * rounds, n_fits, slots)
             largest = largest.then(multiplier_footprint(n, p, cells, room))
             if cells >= n_cells:
                 n_cells, route = cells, way
@@ -139,10 +140,10 @@ def _net_flops(n: int, p: int, settings: Settings, folds: int) -> _Flops:
     )
 
 
-def _multiplier_flops(n: int, p: int, route: Route) -> _Flops:
+def _multiplier_flops(n: int, p: int, route: Route, solves: int) -> _Flops:
     """A pass makes one product in double precision, or two in single."""
     m = min(n, p)
     return _Flops(
         PASSES[route] * n * p * (m + FLOPS_PER_VALUE),
-        EVALUATIONS * 2 * m**3 + PASSES[route] * p * DRIVER_FLOPS_PER_FEATURE,
+        solves * 2 * m**3 + PASSES[route] * p * DRIVER_FLOPS_PER_FEATURE,
     )

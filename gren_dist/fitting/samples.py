@@ -30,6 +30,13 @@ class Split:
     def training(self) -> Integers:
         return np.flatnonzero(self.repeats)
 
+    @property
+    def parent(self) -> Integers:
+        """The repeats before any sample was held out."""
+        repeats = self.repeats.copy()
+        repeats[self.held_out] = 1
+        return repeats
+
     def by_label(self, labels: Integers) -> list["Split"]:
         """A split for each label that the training samples have, in rising order."""
         rows = self.training
@@ -102,12 +109,12 @@ class CodedStudy:
         return len(self.covariates)
 
     def training_set(self, split: Split, settings: Settings) -> TrainingSet:
-        rows = split.training
+        rows = np.flatnonzero(split.repeats * self.likelihood.weights)
         likelihood = self.likelihood.take(rows, split.repeats[rows])
         if not likelihood.informative:
             raise InputError(
-                "The training samples of a fold all have the same outcome; use more samples of "
-                "the rare class, other folds, or a given --lambda."
+                f"The training samples of a fold {likelihood.lack}; use more samples of the rare "
+                "kind, other folds, or a given --lambda."
             )
         covariates = self.covariates[rows]
         basis, likelihood, gamma = covariate_basis(covariates, likelihood, settings.intercept)
@@ -137,9 +144,16 @@ class CodedStudy:
         whole, folds, tests = self.training_set(split, settings), [], []
         for fold in splits:
             rows, test = self.likelihood.held_out(fold.held_out, split.repeats)
-            folds.append(self.training_set(Split(fold.repeats, rows), settings))
-            tests.append(test)
+            if test.total_weight > 0:
+                folds.append(self.training_set(Split(fold.repeats, rows), settings))
+                tests.append(test)
+        if len(folds) < 2:
+            raise InputError("Fewer than two inner folds have any weight; check the weights.")
         return InnerFolds(whole, tuple(folds), tuple(tests))
+
+    def predicting(self, split: Split) -> Split:
+        """The same training samples, with all the rows whose η it takes to judge or use the fit."""
+        return Split(split.repeats, self.likelihood.held_out(split.held_out, split.parent)[0])
 
     def bootstrap(self, rng: np.random.Generator) -> Split:
         """A resample of each stratum. Repeats are weights, so no inner fold can part the copies."""

@@ -1,32 +1,46 @@
 """Whether predictions can be taken at face value."""
 
+from math import prod
+
 import numpy as np
 
 from gren_dist.arrays import Floats
-from gren_dist.errors import FitError
-from gren_dist.maths.elastic_net.newton import fit_unpenalized
 from gren_dist.maths.likelihood import Likelihood
-from gren_dist.maths.linear_predictor import linear_predictor
+
+MAX_STEPS = 50
 
 
 def calibration_slope(likelihood: Likelihood, eta: Floats) -> tuple[float, float]:
-    """The coefficient of held-out predictions η, (n,), refitted with an intercept, and its error.
+    """The one coefficient of held-out predictions η, refitted with intercepts, and its error.
 
     It is 1 for predictions that are right on average, and below that for those that are too sure.
     Both are NaN if η is constant or missing, or separates the classes.
     """
-    if not np.ptp(eta) > 1e-9 * likelihood.unit:
+    centered = eta - eta.mean(axis=-1, keepdims=True)
+    if not (sd := centered.std()) > 1e-9 * likelihood.unit:
         return np.nan, np.nan
-    xu = np.column_stack([np.ones(len(eta)), (eta - eta.mean()) / eta.std()])
-    try:
-        gamma = fit_unpenalized(xu, likelihood)
-    except FitError:
+    count = prod(likelihood.predictors)
+    intercepts = np.eye(count).repeat(eta.shape[-1], axis=1)[: count * likelihood.has_intercept]
+    columns, point = np.vstack([centered.ravel() / sd, intercepts]), np.zeros(len(intercepts) + 1)
+
+    def fitted(coefficients: Floats) -> Floats:
+        return np.reshape(coefficients @ columns, eta.shape)
+
+    for _ in range(MAX_STEPS):
+        hessian, loss = likelihood.hessian(fitted(point)), likelihood.loss(fitted(point))
+        information = columns @ np.array([hessian(c.reshape(eta.shape)).ravel() for c in columns]).T
+        covariance = np.linalg.pinv(information)
+        step = covariance @ columns @ likelihood.residual(fitted(point)).ravel()
+        while likelihood.loss(fitted(point + step)) > loss * (1 + 1e-12) + 1e-12:
+            step /= 2
+        point += step
+        if np.abs(step).max() < 1e-8 * likelihood.unit:
+            break
+    else:
         return np.nan, np.nan
-    fitted = linear_predictor(gamma, xu)
-    if likelihood.saturated(fitted).mean() > 0.5:
+    if likelihood.saturated(fitted(point)).mean() > 0.5:
         return np.nan, np.nan
-    weighted = likelihood.weighted(fitted, xu.T)
-    variance = np.linalg.pinv(weighted @ weighted.T)[1, 1]
+    variance = covariance[0, 0]
     if likelihood.has_dispersion:
-        variance *= likelihood.deviance(fitted) / max(likelihood.total_weight - 2, 1)
-    return float(gamma[1] / eta.std()), float(np.sqrt(variance) / eta.std())
+        variance *= 2 * loss / max(likelihood.total_weight - 2, 1)
+    return float(point[0] / sd), float(np.sqrt(max(variance, 0)) / sd)

@@ -14,7 +14,7 @@ from gren_dist.maths.linalg import add_gram, apply_lower, diagonal, whiten
 
 @dataclass(frozen=True)
 class Normal:
-    """The mean μ, (k + p,), and the lower triangular `root` T of Σ = TᵀT.
+    """The mean μ, (..., k + p), and the lower triangular `root` T of Σ = TᵀT.
 
     `value` is the Gaussian part F of the evidence lower bound, less the parabola's constant.
     """
@@ -29,8 +29,9 @@ class Normal:
         root = gram.copy()
         diagonal(root)[len(root) - len(h) :] += h
         logdet = whiten(root)
-        mean = (root @ projection) @ root
-        return cls(root, mean, float(projection @ mean + np.log(h).sum() - logdet) / 2)
+        mean = (projection @ root.T) @ root
+        explained = np.vecdot(projection, mean).mean()
+        return cls(root, mean, float(explained + np.log(h).sum() - logdet) / 2)
 
     @property
     def variance(self) -> Floats:
@@ -38,7 +39,7 @@ class Normal:
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of η for these rows of Z, (any, k + p). Overwrites `z`."""
-        eta = z @ self.mean
+        eta = self.mean @ z.T
         apply_lower(self.root, z)
         return eta, np.vecdot(z, z)
 

@@ -5,18 +5,21 @@ parabola below the log likelihood,
 
     loglik ≥ κᵀη − ½ Σ ω η² + constant,
 
-whose own parameters, such as the paper's c, are the *state*.
+whose own parameters, such as the paper's c, are the *state*. A family that has no such parabola
+gets the bound of `multipliers.jensen` instead.
 
 No formula looks behind this class, which leaves a family these freedoms:
 
-- The loss is one number for all samples, and need not be a sum over them. `weighted` and
+- The loss is one number for all samples, and need not be a sum over them. `hessian`, `weighted` and
   `held_out` are there for a Hessian that is not diagonal, and for risk sets.
-- `y` and η have the samples on their last axis. Axes before it are the family's own: a time beside
-  an event, or a linear predictor for each class.
+- `y` has the samples on its last axis. An axis before it is the family's own.
+- There may be several linear `predictors`. Then η, β, γ and the residuals all have an axis for
+  them, just before their last, and a feature's penalty is on the norm of its coefficients.
 - Every sample has a weight. η leaves out any offset, which the likelihood adds for itself.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -27,11 +30,19 @@ from gren_dist.arrays import Flags, Floats, Integers, Singles
 
 @dataclass(frozen=True)
 class Parabola:
-    """The diagonal of Ω in (9a) and κ = y − m/2 in (9b), each of shape (n,), and the constant."""
+    """The diagonal of Ω in (9a), (n,); κ = y − m/2 in (9b), of the shape of η; and the constant.
+
+    Several predictors share ω, and the constant is that of one of them.
+    """
 
     omega: Floats
     kappa: Floats
     constant: float
+
+    def after(self, offset: Floats | float) -> "Parabola":
+        """As a function of η, if this is one of η + `offset`."""
+        gain = ((self.kappa - self.omega * offset / 2) * offset).sum(axis=-1).mean()
+        return Parabola(self.omega, self.kappa - self.omega * offset, self.constant + float(gain))
 
 
 @dataclass(frozen=True)
@@ -39,16 +50,27 @@ class Likelihood(ABC):
     """The responses `y`, (..., n), and the `weights`, (n,): the paper's trials m, times repeats.
 
     `shift` was taken off y, whose size would otherwise cost digits, and belongs to the intercept.
-    The loss over `dispersion` is minus the log likelihood.
+    The loss over `dispersion` is minus the log likelihood. `offset` is 0, or has the shape of η.
     """
 
     y: Floats
     weights: Floats
     shift: float = 0.0
     dispersion: float = 1.0
+    offset: Floats | float = 0.0
 
     #: Whether a fit has to estimate the dispersion.
     has_dispersion: ClassVar[bool] = False
+    #: Whether adding a constant to η changes the loss, and whether there is a `parabola`.
+    has_intercept: ClassVar[bool] = True
+    has_parabola: ClassVar[bool] = True
+    #: What is wrong with samples that are not `informative`.
+    lack: ClassVar[str] = "all have the same outcome"
+
+    @property
+    def predictors(self) -> tuple[int, ...]:
+        """The axes of one model's η before the samples': none, or one."""
+        return ()
 
     # The samples
 
@@ -77,7 +99,10 @@ class Likelihood(ABC):
         return self.classes
 
     def take(self, rows: Integers, repeats: Integers | int = 1) -> Self:
-        return replace(self, y=self.y[..., rows], weights=self.weights[rows] * repeats)
+        offset = self.offset[..., rows] if isinstance(self.offset, np.ndarray) else self.offset
+        return replace(
+            self, y=self.y[..., rows], weights=self.weights[rows] * repeats, offset=offset
+        )
 
     def held_out(self, rows: Integers, repeats: Integers) -> tuple[Integers, "Likelihood"]:
         """The rows whose η judges a fit that left out these, and the likelihood that judges it.
@@ -93,6 +118,11 @@ class Likelihood(ABC):
         """The size of a typical η."""
         return 1.0
 
+    @property
+    def largest_response(self) -> float:
+        """Which sets the rounding in a residual."""
+        return 1.0
+
     def penalties(self, alpha: float, lam: float) -> tuple[float, float]:
         """The factors of ‖β‖₁ and of ½ ‖β‖² beside the loss: λ1/2 and λ2 in equation (2)."""
         total = self.total_weight * lam
@@ -100,7 +130,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def loss(self, eta: Floats) -> Floats:
-        """Half the deviance of all samples. Several models' η, (models, n), give (models,)."""
+        """Half the deviance of all samples. Several models' η, (models, ..., n), give (models,)."""
 
     def deviance(self, eta: Floats) -> Floats:
         return np.asarray(2 * self.loss(eta))
@@ -111,10 +141,18 @@ class Likelihood(ABC):
 
     @abstractmethod
     def curvature(self, eta: Floats) -> Floats:
-        """The diagonal of the loss's Hessian in η, (n,)."""
+        """The diagonal of the loss's Hessian in η, (n,), or something positive that is near it."""
+
+    def hessian(self, eta: Floats) -> Callable[[Floats], Floats]:
+        """The function that multiplies a change in η by the loss's Hessian."""
+        curvature = self.curvature(eta)
+        return lambda change: curvature * change
 
     def weighted(self, eta: Floats, columns: Floats) -> Floats:
-        """Columns, (any, n), times a square root of the loss's Hessian in η."""
+        """Rows whose inner products are the loss's Hessian in the coefficients of `columns`.
+
+        Those are (any, n). With several predictors, the rows go through them once for each.
+        """
         return columns * np.sqrt(self.curvature(eta))
 
     @abstractmethod
@@ -124,7 +162,7 @@ class Likelihood(ABC):
     @property
     def packed(self) -> Floats:
         """All that `derivatives` needs to know of the samples, (any, n)."""
-        return np.vstack([self.y, self.weights], dtype=np.float64)
+        return np.vstack([self.y, self.weights, self.offset + np.zeros(self.n_samples)])
 
     @staticmethod
     @abstractmethod
@@ -132,7 +170,8 @@ class Likelihood(ABC):
         """Fill in the residuals and the curvature at η, and return the loss.
 
         Coordinate descent compiles this, so it is a plain loop. The curvature only steers, and
-        may be too large.
+        may be too large. Several predictors follow each other in η and in the residuals, and share
+        one curvature.
         """
 
     @abstractmethod
@@ -154,8 +193,13 @@ class Likelihood(ABC):
     def variance_cap(self) -> float:
         """The most variance that a plausible prior gives to η."""
 
-    @abstractmethod
-    def parabola(self, state: Floats) -> Parabola: ...
+    def parabola(self, state: Floats) -> Parabola:
+        raise NotImplementedError
+
+    @property
+    def counts(self) -> Floats:
+        """Without a parabola: d, (n,), where the loss is −dᵀη plus logs of sums of exp η."""
+        raise NotImplementedError
 
     def initial_state(self, prior_variance: float) -> Floats:
         """A start, given the variance that the prior implies for η. A state is never negative."""

@@ -5,7 +5,8 @@ With the prior precisions h, the likelihood's parabola (ω, κ), and X_u as in e
     K = X diag(1/h) Xᵀ      S = K + diag(1/ω)      z = κ/ω
     M = S⁻¹ − S⁻¹X_u (X_uᵀS⁻¹X_u)⁻¹ X_uᵀS⁻¹          a = M z
 
-A feature's μ_j and Σ_jj then follow from q = xᵀM x and r = xᵀa alone.
+A feature's μ_j and Σ_jj then follow from q = xᵀM x and r = xᵀa alone. Several predictors share M,
+and have an a, a γ and an r each. F and its gradient are then those of an average predictor.
 """
 
 from dataclasses import dataclass, replace
@@ -58,13 +59,19 @@ class Woodbury:
         """`gram`, (n, n), is K's lower triangle with zeros above, and is overwritten by T."""
         diagonal(gram)[:] += 1 / omega
         logdet = whiten(gram)
-        white_xu, white_z = gram @ xu, gram @ z
+        white_xu, white_z = gram @ xu, z @ gram.T
         root = np.zeros((xu.shape[1], xu.shape[1]))
         add_gram(root, white_xu)
         logdet += whiten(root)
         basis = root @ white_xu.T
-        along = basis @ white_z
+        along = white_z @ basis.T
         return cls(gram, basis @ gram, root, (white_z - along @ basis) @ gram, along @ root, logdet)
+
+    def again(self, z: Floats) -> "Woodbury":
+        """The same system, solved for another z."""
+        along = z @ self.correction.T
+        a = z @ self.whitening.T @ self.whitening - along @ self.correction
+        return replace(self, a=a, gamma=along @ self.gamma_root)
 
     def rounded(self, dtype: DTypeLike) -> "Woodbury":
         """For the `moments` of blocks in this precision."""
@@ -72,9 +79,10 @@ class Woodbury:
         return replace(self, **{n: getattr(self, n).astype(dtype, copy=False) for n in names})
 
     def moments(self, block: Values, factor: Floats) -> tuple[Floats, Floats]:
-        """q and r, each (p,), for the features `block`, (p, n), times `factor`. Overwrites it."""
+        """q, (p,), and r for the features `block`, (p, n), times `factor`. Overwrites it."""
         # A general product with two or three columns is several times slower than these.
-        r, *unpenalized = (block @ vector for vector in (self.a, *self.correction))
+        r = np.reshape([block @ a for a in np.atleast_2d(self.a)], (*self.a.shape[:-1], len(block)))
+        unpenalized = [block @ vector for vector in self.correction]
         apply_lower(self.whitening, block)
         q = np.vecdot(block, block) - sum(part * part for part in unpenalized)
         return np.maximum(q, 0) * factor**2, r * factor
@@ -126,7 +134,8 @@ def evidence(grams: Floats, w: Floats, parabola: Parabola, xu: Floats) -> Eviden
     total_variance = gram.diagonal() + 1 / omega
     solved = Woodbury.solve(gram, omega, z, xu)
     eta = z - solved.a / omega
-    value = (parabola.kappa @ eta - solved.logdet - np.log(omega).sum()) / 2 + parabola.constant
+    explained = np.vecdot(parabola.kappa, eta).mean()
+    value = (explained - solved.logdet - np.log(omega).sum()) / 2 + parabola.constant
 
     # This is M.
     inverse = square_lower(solved.whitening)
@@ -134,7 +143,9 @@ def evidence(grams: Floats, w: Floats, parabola: Parabola, xu: Floats) -> Eviden
     variance = np.maximum(1 - inverse.diagonal() / omega, 0) / omega
     inflation = float((total_variance * inverse.diagonal()).max())
     df = _inner_products(grams, inverse) / w
-    fitted = _inner_products(grams, np.outer(solved.a, solved.a, out=inverse)) / w
+    a, inverse[:] = np.atleast_2d(solved.a), 0
+    add_gram(inverse, a, 1 / len(a))
+    fitted = _inner_products(grams, inverse) / w
     return Evidence(float(value), eta, variance, df, (df - fitted) / 2, solved, inflation)
 
 
@@ -161,7 +172,7 @@ def add_grams(grams: Values, block: Values, weights: Floats, cells: Integers) ->
 
 
 def feature_posterior(q: Floats, r: Floats, h: Floats) -> tuple[Floats, Floats]:
-    """μ_j of (9b) and Σ_jj of (9a). Every array is (p,)."""
+    """μ_j of (9b) and Σ_jj of (9a), of the shapes of r and q."""
     return r / h, _unexplained(q, h) / h
 
 

@@ -6,20 +6,23 @@ shows its winner. The names in `__all__` are public, and every submodule is priv
 
 from gren_dist.plots.features import coefficient_path, coefficients, selection_frequencies
 from gren_dist.plots.groups import multipliers, permutation_test
-from gren_dist.plots.held_out import calibration, roc
+from gren_dist.plots.held_out import calibration, confusion, roc
 from gren_dist.plots.scores import differences, performance
 from gren_dist.plots.searches import convergence, lambda_search
+from gren_dist.plots.survival import risk_groups
 
 __all__ = [
     "calibration",
     "coefficient_path",
     "coefficients",
+    "confusion",
     "convergence",
     "differences",
     "lambda_search",
     "multipliers",
     "performance",
     "permutation_test",
+    "risk_groups",
     "roc",
     "selection_frequencies",
 ]

@@ -49,6 +49,10 @@ def require_matplotlib() -> None:
         raise missing_extra("Reports and plots need matplotlib", "report")
 
 
+def hue(number: int) -> str:
+    return HUES[number % len(HUES)]
+
+
 def height_for(rows: int) -> float:
     """Of a figure that has so many labelled rows, in inches."""
     return 1.15 + 0.21 * max(rows, 4)

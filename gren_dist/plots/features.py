@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 from gren_dist.errors import InputError
 from gren_dist.plots import canvas
 from gren_dist.plots.labels import METHODS, feature_names, literal
-from gren_dist.plots.sources import model_of, path_of, require
+from gren_dist.plots.sources import classes_of, model_of, path_of, require
 from gren_dist.results.evaluations import Stability
+from gren_dist.results.model import STRENGTH
 from gren_dist.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_FEATURES, MOST_PATHS = 20, 100
-_STRENGTH = "standardized_coefficient"
+MARKERS = "os^Dv"
 
 
 def coefficients(result: Result, ax: Axes | None = None) -> Axes:
-    """The standardised coefficients of a model's 20 strongest features.
+    """The standardised coefficients of a model's 20 strongest features, by class if it has several.
 
     Parameters
     ----------
@@ -37,8 +38,17 @@ def coefficients(result: Result, ax: Axes | None = None) -> Axes:
     if table.empty:
         raise InputError("The model selects no feature; fit it with --select, or a lower lambda.")
     ax = canvas.prepare(ax, len(table))
-    colors = [canvas.GREEN if value > 0 else canvas.PINK for value in table[_STRENGTH]]
-    ax.barh(range(len(table)), table[_STRENGTH], 0.62, color=colors)
+    if classes := classes_of(model):
+        values = table[[f"{STRENGTH}:{name}" for name in classes]].to_numpy()
+        ax.hlines(range(len(table)), values.min(axis=1), values.max(axis=1), canvas.PALE)
+        points = [
+            ax.plot(column, range(len(table)), MARKERS[at % len(MARKERS)], color=canvas.hue(at))[0]
+            for at, column in enumerate(values.T)
+        ]
+        canvas.name_lines(ax, points, [literal(name, 14) for name in classes])
+    else:
+        colors = [canvas.GREEN if value > 0 else canvas.PINK for value in table[STRENGTH]]
+        ax.barh(range(len(table)), table[STRENGTH], 0.62, color=colors)
     ax.axvline(0, color=canvas.GREY, linewidth=0.9)
     canvas.label_rows(ax, [literal(name) for name in feature_names(table, model.summary)])
     ax.locator_params(axis="x", nbins=5)
@@ -67,14 +77,14 @@ def coefficient_path(result: Result, ax: Axes | None = None) -> Axes:
     path, table = path_of(model), model.tables["coefficients"]
     if path.empty:
         raise InputError("The model has no path; fit it again with --path.")
-    strength = table[_STRENGTH].abs()
+    strength = table[STRENGTH].abs()
     main = table.loc[strength[table["model"] == 0].nlargest(MOST_PATHS).index]
     on_path = table["model"].isin(path["model"])
     largest = strength[on_path].groupby(table["position"][on_path]).max().nlargest(MOST_PATHS)
     drawn = list(dict.fromkeys([*main["position"], *largest.index]))[:MOST_PATHS]
     curves = (
         table[on_path & table["position"].isin(drawn)]
-        .pivot(index="model", columns="position", values=_STRENGTH)
+        .pivot(index="model", columns="position", values=STRENGTH)
         .reindex(index=path["model"], columns=drawn)
         .fillna(0)
         .to_numpy()
@@ -89,7 +99,10 @@ def coefficient_path(result: Result, ax: Axes | None = None) -> Axes:
     ax.axvline(lam, **canvas.REFERENCE)
     canvas.log_scale(ax, "x", [*path["lambda"], lam])
     ax.invert_xaxis()
-    ax.set(xlabel="λ", ylabel="Standardised coefficient")
+    ax.set(
+        xlabel="λ",
+        ylabel="Norm over the classes" if classes_of(model) else "Standardised coefficient",
+    )
     canvas.name_lines(ax, lines, [literal(name, 14) for name in names])
     return ax
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gren_dist.errors import InputError, suggestion
 from gren_dist.families import outcome_of
-from gren_dist.results.evaluations import CrossValidation, Sweep
+from gren_dist.results.evaluations import IDENTITY, CrossValidation, Sweep
 from gren_dist.results.model import Model
 from gren_dist.results.result import Result
 
@@ -78,6 +78,18 @@ def contenders(result: Result, size: int | None = None) -> pd.DataFrame:
     if size is not None:
         table = table[table["size"].isin([size]) | (table["alpha"] == 0)]
     return table.drop_duplicates("method")
+
+
+def predictions_of(result: Result, row: pd.DataFrame) -> pd.DataFrame:
+    """The held-out predictions behind a row of scores. `trials` includes the samples' weights."""
+    table = result.tables["predictions"].merge(row[IDENTITY], on=IDENTITY)
+    table = table.assign(trials=table.get("trials", 1.0) * table.get("weight", 1.0))
+    return table[table["trials"] > 0]
+
+
+def classes_of(result: Result) -> list[str]:
+    """Those that each have their own coefficients and probability, which may be none."""
+    return list(result.summary["outcome"].get("classes", ()))
 
 
 def path_of(model: Model) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from gren_dist.plots.sources import path_of
 from gren_dist.report.group_parts import HELPED, group_findings, group_section
 from gren_dist.report.outline import Figure, Finding, Outline, ReportTable, Section
 from gren_dist.report.wording import capital, number, quote, series, with_method_names
-from gren_dist.results.model import Model
+from gren_dist.results.model import STRENGTH, Model
 from gren_dist.results.remarks import GRID_ENDS, NO_FEATURES, tuning_verdict
 
 
@@ -109,6 +109,7 @@ def _selection(model: Model) -> Section:
             )
         )
         hidden = [] if model.summary["partitions"] else ["multiplier"]
+        hidden += list(model.selected.filter(regex=f"^{STRENGTH}:").columns)
         caption = "The strongest first. The coefficient is per unit of the feature as it was given."
         tables.append(
             ReportTable("Selected features", model.selected.drop(columns=hidden), caption)
@@ -124,11 +125,14 @@ def _selection(model: Model) -> Section:
         )
     if len(terms := model.tables["covariates"].query("model == 0")):
         tables.append(ReportTable("Unpenalised covariates", terms.drop(columns="model")))
-    lead = (
-        f"The model has {counted(len(model.selected), 'feature')} "
-        f"{model._origin.replace('lambda', 'λ')}, with an intercept of "
-        f"{number(model.tables['models']['intercept'].iloc[0])}."
-    )
+    lead = f"The model has {counted(len(model.selected), 'feature')} {model._origin}"
+    lead = lead.replace("lambda", "λ")
+    # With a baseline hazard, the intercept only centres the risks.
+    if "baseline_hazard" not in model.tables:
+        intercepts = model._columns(model.tables["models"], "intercept")[..., 0].ravel()
+        words = "the intercepts" if len(intercepts) > 1 else "an intercept of"
+        lead += f", with {words} {series([number(value) for value in intercepts], 30)}"
+    lead += "."
     return Section("Features", lead, figures, tables)
 
 

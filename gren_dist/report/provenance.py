@@ -9,6 +9,7 @@ from gren_dist.report.outline import Facts, ReportTable, Section
 from gren_dist.report.wording import quote, series
 from gren_dist.results.evaluations import Sweep
 from gren_dist.results.result import Result
+from gren_dist.results.summary import weighting
 
 _SETTINGS = {
     "alpha": "α",
@@ -62,6 +63,7 @@ def _data(summary: dict[str, Any]) -> dict[str, Any]:
         "layers": series(layers, 30),
         "missing values": sum(layer["n_missing"] for layer in summary["layers"]),
         "covariates": series(covariates, 30) or "none",
+        **weighting(summary),
         "partitions": series(partitions, 30) or "none",
         "fingerprint": summary["data_fingerprint"],
     }

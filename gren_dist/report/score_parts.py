@@ -8,7 +8,7 @@ import pandas as pd
 from gren_dist import plots
 from gren_dist.families import outcome_of
 from gren_dist.plots.labels import METRICS
-from gren_dist.plots.sources import choose_metric, contenders
+from gren_dist.plots.sources import choose_metric, classes_of, contenders
 from gren_dist.report import verdicts
 from gren_dist.report.group_parts import group_findings
 from gren_dist.report.model_parts import leading_findings, model_sections, selection_finding
@@ -54,7 +54,7 @@ def cv_outline(result: CrossValidation) -> Outline:
             caption = "The method's score less the baseline's, with the ends of its 95% interval."
             tables.append(ReportTable(title, with_method_names(table), caption))
     lead = (
-        f"Scores are over the pooled predictions of {fold_phrase(result.summary)}. No fit saw the "
+        f"{outcome_of(result.summary).scoring} {fold_phrase(result.summary)}. No fit saw the "
         "samples that it predicts."
     )
     if "group_ridge" in set(result.results["method"]):
@@ -113,21 +113,40 @@ def _predictions(result: CrossValidation | Sweep) -> Iterator[Section]:
     repeated = result.summary["repeats"] > 1
     first = " From the first repeat." * repeated
     calibration = partial(plots.calibration, result)
-    if "probability" not in result.tables["predictions"]:
+    binned = (
+        f"{shown} Samples are binned by their prediction, with 95% intervals. Probabilities that "
+        f"can be taken at face value lie on the dotted line.{first}"
+    )
+    if "risk" in result.tables["predictions"]:
+        caption = (
+            f"{shown} Kaplan-Meier curves of the held-out samples, in thirds of their predicted "
+            f"risk. A tick marks a censored sample.{first}"
+        )
+        horizon = result.summary["outcome"]["horizon"]
+        figures = [
+            Figure("Survival by risk group", caption, partial(plots.risk_groups, result)),
+            Figure(f"Calibration at the time {horizon:g}", binned, calibration),
+        ]
+    elif classes_of(result):
+        caption = f"{shown} Each sample is put in its likeliest class.{first}"
+        figures = [
+            Figure("Confusion matrix", caption, partial(plots.confusion, result)),
+            Figure(
+                "ROC curves", f"{shown} Each class against the rest.", partial(plots.roc, result)
+            ),
+            Figure("Calibration", binned, calibration),
+        ]
+    elif "probability" not in result.tables["predictions"]:
         caption = f"{shown} Perfect predictions would lie on the dotted line.{first}"
         figures = [Figure("Observed against predicted", caption, calibration)]
     else:
         which = "best" if isinstance(result, Sweep) else "largest"
         curves = f"Each method's {which} model{', averaged over the repeats' * repeated}."
-        caption = (
-            f"{shown} Samples are binned by their prediction, with 95% intervals. Probabilities "
-            f"that can be taken at face value lie on the dotted line.{first}"
-        )
         figures = [
             Figure(
                 "ROC curves", f"{curves} The dotted line is chance.", partial(plots.roc, result)
             ),
-            Figure("Calibration", caption, calibration),
+            Figure("Calibration", binned, calibration),
         ]
     flattering = "These predictions also chose the winner, so they flatter it."
     lead = flattering if isinstance(result, Sweep) else ""

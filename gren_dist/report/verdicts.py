@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gren_dist.errors import counted
@@ -122,6 +123,8 @@ def prediction_verdict(result: CrossValidation) -> Finding:
     if result.summary["covariates"]:
         detail += " Every model includes the unpenalised covariates."
     ending = ": no better than guessing." if useless else "."
+    if not useless and spans["max"][method] <= spans["max"].get("covariates", -np.inf):
+        useless, ending = True, ": no better than the covariates alone."
     return Finding(HOW_WELL, capital(answer) + ending, detail, "bad" if useless else "neutral")
 
 

@@ -56,6 +56,8 @@ def column_cells(column: "pd.Series[Any]") -> list[str]:
 def heading(column: str) -> str:
     if column.startswith("group:"):
         return shorten(column.removeprefix("group:"), 40)
+    if column.startswith("coefficient:"):
+        return f"For {shorten(column.removeprefix('coefficient:'), 40)}"
     text = _HEADINGS.get(column, column.replace("_", " "))
     return capital(text) if text.isascii() and column != "p_value" else text
 

@@ -2,24 +2,30 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gren_dist.arrays import Floats, Integers
-from gren_dist.errors import GrenWarning, InputError, listing
+from gren_dist.errors import GrenWarning, InputError, counted, listing
 from gren_dist.families import outcome_of
 from gren_dist.families.outcome import Outcome
 from gren_dist.maths.linear_predictor import linear_predictor
 from gren_dist.names import holds_ids, positions, qualified
 from gren_dist.results.result import Result
+from gren_dist.results.survival import as_times, survival
 from gren_dist.store.matrix import default_block_size
 from gren_dist.study.covariates import Covariate, encode
 from gren_dist.study.data import Data, open_source
-from gren_dist.study.matching import aligned_covariates
+from gren_dist.study.matching import aligned_covariates, as_columns
+from gren_dist.study.weighting import in_class_order, offset_values
 
 logger = logging.getLogger(__name__)
+
+#: The column by which features can be compared.
+STRENGTH = "standardized_coefficient"
 
 
 class Model(Result):
@@ -39,7 +45,8 @@ class Model(Result):
     converged : bool
         Whether the multipliers reached their tolerance.
     outcome : Outcome
-        The `name` and `family` of what is predicted, and its `positive` and `negative` class.
+        The `name` and `family` of what is predicted, and its `positive` and `negative` class,
+        or its `classes` if there are several.
     covariates : tuple
         The `name` and `levels` of each unpenalised covariate.
     summary, tables, arrays, notes, warnings
@@ -65,6 +72,7 @@ class Model(Result):
         "trace",
         "lambda_search",
         "tuning",
+        "baseline_hazard",
         "posterior",
     )
 
@@ -116,14 +124,24 @@ class Model(Result):
         Returns
         -------
         data frame
-            A row for each feature, with its `coefficient` and `standardized_coefficient`.
+            A row for each feature, with its `coefficient` and `standardized_coefficient`. With
+            several classes these are `coefficient:CLASS` and so on, and the latter is their norm.
         """
         table = self.tables["coefficients"]
         chosen: pd.DataFrame = table[table["model"] == self._number(size, plain)]
         return chosen.drop(columns="model").reset_index(drop=True)
 
     def predict(
-        self, X: Any, *, covariates: Any = None, size: int | None = None, plain: bool = False
+        self,
+        X: Any,
+        *,
+        covariates: Any = None,
+        size: int | None = None,
+        plain: bool = False,
+        offset: Any = None,
+        threshold: float | None = None,
+        times: Any = None,
+        strata: Any = None,
     ) -> pd.DataFrame:
         """Predict new samples.
 
@@ -137,21 +155,45 @@ class Model(Result):
             Use the model that was fitted with this many features, instead of the main one.
         plain : bool, default False
             Use the elastic net without multipliers, which `compare` fits.
+        offset : array-like, optional
+            The samples' offsets, if the model has any and the covariates do not hold them.
+        threshold : float, optional
+            Predict the positive class above this probability, instead of above 0.5.
+        times : array-like, optional
+            For survival, the times at which to give its probability.
+        strata : array-like, optional
+            With `times`, the samples' strata, if the model has any and the covariates lack them.
 
         Returns
         -------
         data frame
-            A row for each sample: `sample`, `probability` if there are classes, and `predicted`.
+            A row for each sample: `sample`, `probability` or `probability:CLASS` if there are
+            classes, and `predicted`. For survival, `risk` and `survival:TIME`.
         """
-        covariates = self._covariates_for(X, covariates)
+        covariates, outcome = self._covariates_for(X, covariates), self.outcome
         with open_source(self._needed_part(X)) as data:
-            eta = self.linear_predictor(data, covariates=covariates, size=size, plain=plain)
-            return self._predictions(data, self.outcome.mean(eta))
+            frame, number = aligned_covariates(covariates, data), self._number(size, plain)
+            mean = outcome.mean(eta := self._eta(data, frame, number, offset))
+            table = self._predictions(data, mean)
+            if threshold is not None:
+                table = table.assign(**outcome.thresholded(mean, threshold))
+            if times is not None:
+                times = as_times(times)
+                found = self._survival(data, frame, number, eta, times, strata)
+                names = (f"survival:{np.format_float_positional(t, trim='-')}" for t in times)
+                table = pd.concat([table, pd.DataFrame(found, columns=list(names))], axis=1)
+        return table
 
     def linear_predictor(
-        self, X: Any, *, covariates: Any = None, size: int | None = None, plain: bool = False
+        self,
+        X: Any,
+        *,
+        covariates: Any = None,
+        size: int | None = None,
+        plain: bool = False,
+        offset: Any = None,
     ) -> Floats:
-        """The log odds, or the expected response.
+        """The log odds, the expected response, the log relative risk, or each class's score.
 
         Parameters
         ----------
@@ -163,36 +205,68 @@ class Model(Result):
             Use the model that was fitted with this many features, instead of the main one.
         plain : bool, default False
             Use the elastic net without multipliers, which `compare` fits.
+        offset : array-like, optional
+            The samples' offsets, if the model has any and the covariates do not hold them.
 
         Returns
         -------
-        ndarray of shape (n_samples,)
+        ndarray of shape (n_samples,), or (n_samples, n_classes) with several classes
         """
-        number, features = self._number(size, plain), self.coefficients(size=size, plain=plain)
-        terms = self.tables["covariates"].query("model == @number")["coefficient"].to_numpy()
-        beta, means = features["coefficient"].to_numpy(), features["mean"].to_numpy()
-        covariates = self._covariates_for(X, covariates)
+        covariates, number = self._covariates_for(X, covariates), self._number(size, plain)
         with open_source(self._needed_part(X)) as data:
-            encoded = encode(self.covariates, aligned_covariates(covariates, data))
-            where = self._locate(features, data)
-            by_sample, by_feature = np.zeros(data.n_samples, int), np.zeros(len(where), int)
+            return self._eta(data, aligned_covariates(covariates, data), number, offset).T
 
-            def filled(run: slice) -> tuple[Floats, Floats]:
-                gaps = np.isnan(values := read_finite(data, where[run]))
-                by_sample[:] += gaps.sum(axis=0)
-                by_feature[run] = gaps.sum(axis=1)
-                return beta[run], np.where(gaps, means[run, None], values)
+    def _columns(self, table: pd.DataFrame, name: str) -> Floats:
+        """A column of one of the model's tables or, with several classes, a row for each."""
+        names = self.outcome.column_names(name)
+        return np.asarray(table[names if len(names) > 1 else name].to_numpy(np.float64).T)
 
-            gamma = np.append(self.tables["models"]["intercept"][number], terms)
-            parts = map(filled, runs(len(where), data.n_samples))
-            eta = linear_predictor(gamma, np.insert(encoded, 0, 1, axis=1), parts)
+    def _eta(self, data: Data, frame: pd.DataFrame, number: int, offset: Any) -> Floats:
+        overview, terms, features = (
+            self.tables[name][self.tables[name]["model"] == number]
+            for name in ("models", "covariates", "coefficients")
+        )
+        beta, means = self._columns(features, "coefficient"), features["mean"].to_numpy()
+        encoded, where = encode(self.covariates, frame), self._locate(features, data)
+        by_sample, by_feature = np.zeros(data.n_samples, int), np.zeros(len(where), int)
+
+        def filled(run: slice) -> tuple[Floats, Floats]:
+            gaps = np.isnan(values := read_finite(data, where[run]))
+            by_sample[:] += gaps.sum(axis=0)
+            by_feature[run] = gaps.sum(axis=1)
+            return beta[..., run], np.where(gaps, means[run, None], values)
+
+        gamma = np.hstack(
+            [self._columns(overview, "intercept"), self._columns(terms, "coefficient")]
+        )
+        parts = map(filled, runs(len(where), data.n_samples))
+        eta = linear_predictor(gamma, np.insert(encoded, 0, 1, axis=1), parts)
         _report_gaps(pd.Series(by_sample, data.samples), pd.Series(by_feature, features["feature"]))
-        return eta
+        return eta + self._offset(data, frame, offset)
+
+    def _offset(self, data: Data, frame: pd.DataFrame, given: Any) -> Floats | float:
+        table = _beside(data, frame, self.summary.get("offset", []), given, "offset")
+        return (
+            0.0
+            if table is None
+            else offset_values(in_class_order(table, self.outcome), self.outcome)
+        )
+
+    def _survival(
+        self, data: Data, frame: pd.DataFrame, number: int, eta: Floats, times: Floats, strata: Any
+    ) -> Floats:
+        if (baseline := self.tables.get("baseline_hazard")) is None:
+            raise InputError("Only a model of survival predicts at given times; leave them out.")
+        table = _beside(data, frame, self.outcome.prediction_labels, strata, "strata")
+        column = None if table is None else table.iloc[:, 0]
+        return survival(baseline[baseline["model"] == number], eta, column, times)
 
     def _covariates_for(self, X: Any, given: Any) -> Any:
-        """A data frame may hold the covariates itself."""
+        """A data frame may hold the covariates itself, and the offset and the strata."""
         if given is None and isinstance(X, pd.DataFrame):
-            return X[[covariate.name for covariate in self.covariates if covariate.name in X]]
+            names = [covariate.name for covariate in self.covariates]
+            names += [*self.summary.get("offset", ()), *self.outcome.prediction_labels]
+            return X[[name for name in dict.fromkeys(names) if name in X]]
         return given
 
     def _needed_part(self, X: Any) -> Any:
@@ -269,6 +343,27 @@ class Model(Result):
         return int(models.index[0] if size is None else sizes.index[sizes == size][0])
 
 
+def _beside(
+    data: Data, frame: pd.DataFrame, names: Sequence[str], given: Any, what: str
+) -> pd.DataFrame | None:
+    """Columns that a model needs for each sample: as `given`, or by name among the covariates."""
+    if given is not None and not names:
+        raise InputError(f"The model was fitted without `{what}`; leave that out.")
+    if given is not None:
+        table = as_columns(given, what, data)
+        if not set(names) <= set(table):
+            if table.shape[1] != len(names):
+                raise InputError(f"`{what}` must have {counted(len(names), 'column')}.")
+            return table
+        frame = table
+    if absent := [name for name in names if name not in frame]:
+        raise InputError(
+            f"The model needs the {what} {listing(absent)}; give that column with --samples, or in "
+            f"Python as `{what}`."
+        )
+    return frame[list(names)] if names else None
+
+
 def _report_gaps(by_sample: "pd.Series[Any]", by_feature: "pd.Series[Any]") -> None:
     if not (count := by_sample.sum()):
         return
@@ -279,7 +374,7 @@ def _report_gaps(by_sample: "pd.Series[Any]", by_feature: "pd.Series[Any]") -> N
         text = f"The selected features {listing(empty)} are missing in every sample"
     else:
         return
-    warnings.warn(f"{text}, so training means stood in for them.", GrenWarning, stacklevel=3)
+    warnings.warn(f"{text}, so training means stood in for them.", GrenWarning, stacklevel=4)
 
 
 def runs(n_features: int, n_samples: int) -> list[slice]:

@@ -1,6 +1,8 @@
 """From the numbers of a fit to the named tables of a `Model`."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,9 @@ from gren_dist.fitting.fit import Fit
 from gren_dist.fitting.multipliers.estimate import Estimate
 from gren_dist.fitting.settings import Settings
 from gren_dist.fitting.tuning.tune import Tuning
+from gren_dist.maths.linear_predictor import norms
 from gren_dist.names import as_text
-from gren_dist.results.model import Model
+from gren_dist.results.model import STRENGTH, Model
 from gren_dist.results.posterior import posterior_parts
 from gren_dist.results.remarks import notes_about, search_warnings, warnings_about
 from gren_dist.results.summary import describe_study
@@ -131,8 +134,15 @@ def _sequences(study: Study, found: Fit) -> Iterator[tuple[str, bool, Models]]:
 
 
 def _model_tables(study: Study, settings: Settings, found: Fit) -> dict[str, pd.DataFrame]:
-    terms, first = term_names(study.covariates), 0
-    parts: dict[str, list[pd.DataFrame]] = {"models": [], "coefficients": [], "covariates": []}
+    terms, first, outcome = term_names(study.covariates), 0, study.outcome
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+
+    def columns(name: str, values: Floats, *where: Any) -> dict[str, Floats]:
+        """From (models, ..., any), at these models and places: one for each linear predictor."""
+        names = outcome.column_names(name)
+        reported = outcome.reported(values).reshape(len(values), len(names), values.shape[-1])
+        return {each: reported[:, at][where].ravel() for at, each in enumerate(names)}
+
     for method, path, models in _sequences(study, found):
         fitted = models.coefficients
         assert fitted is not None
@@ -148,15 +158,17 @@ def _model_tables(study: Study, settings: Settings, found: Fit) -> dict[str, pd.
             "size": models.sizes,
             "lambda": models.lambdas,
             "deviance": models.deviance / study.likelihood.total_weight,
-            "intercept": fitted.intercepts + study.likelihood.shift,
+            **columns("intercept", fitted.intercepts[..., None] + study.likelihood.shift),
         }
         if models.refits is not None:
             overview["refit_strength"] = models.refits
         parts["models"].append(pd.DataFrame(overview))
-        model, column = np.nonzero(fitted.beta)
+        sizes = norms(fitted.beta)
+        model, column = np.nonzero(sizes)
         features = study.data.describe(fitted.features[column]).assign(
-            coefficient=fitted.original[model, column],
-            standardized_coefficient=fitted.beta[model, column],
+            **columns("coefficient", fitted.original, model, column),
+            # With several predictors, this one is the norm of the others.
+            **{STRENGTH: sizes[model, column]} | columns(STRENGTH, fitted.beta, model, column),
             mean=fitted.scale.mean[column],
         )
         features.insert(0, "model", numbers[model])
@@ -164,19 +176,22 @@ def _model_tables(study: Study, settings: Settings, found: Fit) -> dict[str, pd.
         slopes = {
             "model": np.repeat(numbers, len(terms)),
             "term": pd.array(terms * len(numbers), dtype="str"),
-            "coefficient": fitted.unpenalized[:, 1:].ravel(),
+            **columns("coefficient", fitted.unpenalized[..., 1:]),
         }
         parts["covariates"].append(pd.DataFrame(slopes))
+        for number, eta in () if path else zip(numbers, models.held_out, strict=True):
+            for name, table in outcome.model_tables(study.likelihood, eta).items():
+                parts[name].append(pd.DataFrame({"model": number} | table))
     return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
 
 
 def _selected(study: Study, found: Fit, coefficients: pd.DataFrame) -> pd.DataFrame:
     assert found.multipliers is not None
     cells = found.multipliers.cells[coefficients["position"]]
-    table = coefficients[["feature", "layer", "coefficient", "standardized_coefficient"]]
+    table = coefficients.drop(columns=["model", "position", "mean"])
     table = table.assign(multiplier=found.multipliers.by_cell[cells])
     for partition, codes in zip(study.partitions, found.cell_codes, strict=True):
         groups = pd.array(partition.by_code, dtype="str").take(codes[cells])
         table[f"group:{partition.name}"] = groups
-    strength = -table["standardized_coefficient"].abs().to_numpy()
+    strength = -table[STRENGTH].abs().to_numpy()
     return table.iloc[np.argsort(strength, kind="stable")].reset_index(drop=True)

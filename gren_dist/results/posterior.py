@@ -37,11 +37,13 @@ def posterior_parts(
     sd = np.sqrt(posterior.variance) * (posterior.scale.factor > 0)
     table = _with_interval(table.assign(mean=posterior.mean, sd=sd), 0.95)
     training = pd.DataFrame({"sample": study.sample_ids, "weight": study.likelihood.weights})
+    training = training[training["weight"] > 0].reset_index(drop=True)
     system = zip(_STORED[type(posterior.system)], vars(posterior.system).values(), strict=True)
     arrays = {
         "precision": posterior.precision,
         "offset": np.array(study.likelihood.shift),
         "transform": basis.transform,
+        "trained": np.sign(study.likelihood.weights),
         **{f"scale_{name}": value for name, value in vars(posterior.scale).items()},
         **{f"system_{name}": np.asarray(value) for name, value in system},
     }
@@ -129,7 +131,13 @@ class Posterior:
         return pd.DataFrame(matrix * np.outer(varies, varies), index=labels, columns=labels)
 
     def predict(
-        self, X: Any, training: Any = None, *, covariates: Any = None, level: float = 0.95
+        self,
+        X: Any,
+        training: Any = None,
+        *,
+        covariates: Any = None,
+        level: float = 0.95,
+        offset: Any = None,
     ) -> pd.DataFrame:
         """Predict new samples with intervals, from the Bayesian model.
 
@@ -147,6 +155,8 @@ class Posterior:
             The model's covariates for X.
         level : float, default 0.95
             The probability within an interval.
+        offset : array-like, optional
+            The samples' offsets, if the model has any and the covariates do not hold them.
 
         Returns
         -------
@@ -156,12 +166,13 @@ class Posterior:
         """
         model, table = self.model, self.model.tables["posterior"]
         with open_source(X) as data:
-            encoded = encode(model.covariates, aligned_covariates(covariates, data))
+            frame = aligned_covariates(covariates, data)
+            encoded, known = encode(model.covariates, frame), model._offset(data, frame, offset)
             unpenalized = np.insert(encoded, 0, 1, axis=1) @ model.arrays["transform"]
             eta, variance = self._linear_predictor(
                 data, model._locate(table, data), unpenalized, training
             )
-        eta = eta + model.arrays["offset"]
+        eta = eta + model.arrays["offset"] + known
         gaussian = _with_interval(pd.DataFrame({"mean": eta, "sd": np.sqrt(variance)}), level)
         # A fine grid, since a wide prior makes the logistic curve a step on the posterior's scale.
         nodes, mean = np.linspace(-7, 7, 701), model.outcome.mean
@@ -233,6 +244,9 @@ class Posterior:
         with open_source(training) as data:
             by_id = data.samples is not None and not pd.api.types.is_integer_dtype(ids)
             rows = positions(ids, data.samples) if by_id else np.arange(data.n_samples)
+            if not by_id and data.n_samples == self.model.summary["n_samples"] > len(ids):
+                # Samples without weight are no part of the posterior.
+                rows = np.flatnonzero(self.model.arrays["trained"])
             if len(rows) != len(ids) or rows.min() < 0:
                 raise InputError("The training data lack samples that the model was fitted on.")
             yield data.take(rows)

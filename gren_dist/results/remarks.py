@@ -32,7 +32,8 @@ def search_warnings(study: Study, settings: Settings, fit: Fit) -> Iterator[str]
             f"{NO_FEATURES}{without}, so any that are selected may be noise; judge them with cv "
             "before you rely on them."
         )
-    elif search.best == search.lambdas[-1]:
+    # A tuned model of a given size has a λ of its own.
+    elif search.best == search.lambdas[-1] and (settings.at_lambda or not settings.tune):
         remedy = "try a smaller --lambda" + ", without --tune" * settings.tune
         yield f"{GRID_ENDS}; {remedy}."
     deviance, wanted = models.deviance[0] / study.likelihood.total_weight, search.deviance.min()
@@ -72,6 +73,11 @@ def warnings_about(study: Study, settings: Settings, fit: Fit) -> Iterator[str]:
         yield (
             f"The covariate {term!r} is constant or collinear with others in the training "
             "samples, and has no coefficient."
+        )
+    for term in terms[fit.basis.ordering].tolist():
+        yield (
+            f"The covariate {term!r} puts some events in perfect order, so it has no finite "
+            "coefficient and was left out; merge its rare levels, or give it as --strata."
         )
     for term in terms[fit.basis.separating].tolist():
         yield (

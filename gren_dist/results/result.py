@@ -16,7 +16,7 @@ from gren_dist.readers.tables import write_csv
 
 MANIFEST = "result.json"
 FORMAT = "gren-dist-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +80,7 @@ class Result:
             np.save(folder / "tables" / f"{name}.npy", array)
         manifest = {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": 1 if _as_in_version_1(self.summary) else FORMAT_VERSION,
             "kind": self.kind,
             "tables": list(self.tables),
             "arrays": list(self.arrays),
@@ -103,6 +103,11 @@ class Result:
                 f"{folder} is damaged, as a table in it is missing or unreadable; copy it again, "
                 "or repeat the run."
             ) from error
+
+
+def _as_in_version_1(summary: dict[str, Any]) -> bool:
+    """Whether a release that knows only that version would read this, and predict rightly."""
+    return summary["outcome"]["family"] in ("binomial", "gaussian") and "offset" not in summary
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

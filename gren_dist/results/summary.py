@@ -1,5 +1,6 @@
 """What every kind of result says about its input."""
 
+import json
 import platform
 from dataclasses import asdict
 from functools import cache
@@ -16,9 +17,10 @@ def describe_study(study: Study, settings: Settings) -> dict[str, Any]:
     return {
         "n_samples": study.n_samples,
         "n_features": study.data.n_features,
-        **study.outcome.totals(study.likelihood),
+        **study.outcome.totals(study.observed),
+        **study.weighting,
         "alpha": float(settings.alpha),
-        "outcome": asdict(study.outcome),
+        "outcome": json.loads(json.dumps(asdict(study.outcome))),
         "covariates": [{"name": c.name, "levels": list(c.levels)} for c in study.covariates],
         "layers": [asdict(layer) for layer in study.data.layers],
         "partitions": {
@@ -28,6 +30,18 @@ def describe_study(study: Study, settings: Settings) -> dict[str, Any]:
         "data_fingerprint": study.data.fingerprint,
         "versions": dict(_versions(settings.solver)),
     }
+
+
+def weighting(summary: dict[str, Any]) -> dict[str, str]:
+    """The weights and the offset in words, if there were any."""
+    offsets, classes = summary.get("offset", ()), summary["outcome"].get("classes", ())
+    by_class = [f"{column} for {name}" for column, name in zip(offsets, classes, strict=False)]
+    words = {
+        "weights": summary.get("weight"),
+        "class weights": summary.get("class_weight"),
+        "offset": ", ".join(by_class or offsets),
+    }
+    return {name: str(value) for name, value in words.items() if value}
 
 
 @cache

@@ -76,6 +76,17 @@ def align(table: Any, data: Data, what: str) -> Any:
     return table.set_axis(np.arange(len(table)) if ids is None else ids)
 
 
+def as_columns(values: Any, name: str, data: Data) -> pd.DataFrame:
+    """An argument with one or more values for each sample, or one number for all."""
+    if isinstance(values, str):
+        raise InputError(f"`{name}` takes a value for each sample, not the text {values!r}.")
+    table = pd.DataFrame(np.full(data.n_samples, values) if np.ndim(values) == 0 else values)
+    if isinstance(table.columns, pd.RangeIndex):
+        table = table.add_prefix(name) if table.shape[1] > 1 else table.set_axis([name], axis=1)
+    aligned: pd.DataFrame = align(table.rename(columns=str), data, f"`{name}`")
+    return aligned
+
+
 def code_labels(column: "pd.Series[Any]", data: Data, what: str) -> tuple[Integers, pd.Index]:
     """Each sample's fold or subject as a number, and their labels."""
     column = align(column, data, f"The column of {what}s")

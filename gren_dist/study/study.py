@@ -10,7 +10,7 @@ import pandas as pd
 from gren_dist.arrays import Floats, Integers
 from gren_dist.columns import Response
 from gren_dist.errors import InputError, suggestion
-from gren_dist.families import family
+from gren_dist.families import FAMILIES, family
 from gren_dist.families.outcome import Outcome
 from gren_dist.fitting.samples import CodedStudy
 from gren_dist.maths.likelihood import Likelihood
@@ -19,6 +19,7 @@ from gren_dist.study.data import Data
 from gren_dist.study.given_folds import given_folds
 from gren_dist.study.matching import code_labels
 from gren_dist.study.partitions import Partition, code_partition
+from gren_dist.study.weighting import describe_weighting, in_class_order, offset_values, weighted
 
 #: Partition → group → multiplier.
 MultiplierTable = Mapping[str, Mapping[Any, float]]
@@ -26,7 +27,11 @@ MultiplierTable = Mapping[str, Mapping[Any, float]]
 
 @dataclass(frozen=True)
 class Study:
-    """`notes` tell the user what was made of their input. `coded` is the same without names."""
+    """`notes` tell the user what was made of their input. `coded` is the same without names.
+
+    `observed` is the likelihood before any weights. `weighting` says where those and the offset
+    came from, for a summary.
+    """
 
     data: Data
     outcome: Outcome
@@ -37,6 +42,8 @@ class Study:
     lambda_folds: Integers | None
     subjects: Integers | None
     notes: tuple[str, ...]
+    observed: Likelihood
+    weighting: dict[str, Any]
 
     @property
     def n_samples(self) -> int:
@@ -85,11 +92,16 @@ def make_study(
         raise InputError("The data have no features; check what was given as the matrix.")
     if data.store is not None:
         data.store.check()
-    outcome, likelihood, on_response = family(response.family).code(response, intercept)
-    if not likelihood.informative:
+    _require_options(response)
+    outcome, observed, on_response = family(response.family).code(response, intercept)
+    if not observed.informative:
         raise InputError(
             f"The response {response.name!r} is the same in every sample; check the column."
         )
+    likelihood = weighted(observed, response)
+    if response.offset is not None:
+        response = replace(response, offset=(offset := in_class_order(response.offset, outcome)))
+        likelihood = replace(likelihood, offset=outcome.fitted(offset_values(offset, outcome)))
     covariates = tuple(Covariate.learn(table[name]) for name in table)
     encoded = encode(covariates, table)
     if encoded.shape[1] + intercept >= likelihood.total_weight:
@@ -116,10 +128,30 @@ def make_study(
             f"The data have {missing:,} missing values; each was replaced by its feature's mean "
             "in the training samples."
         )
-    named = tuple(partitions.values())
     return Study(
-        data, outcome, likelihood, covariates, encoded, named, folds, related, tuple(notes)
+        data=data,
+        outcome=outcome,
+        likelihood=likelihood,
+        covariates=covariates,
+        covariate_values=encoded,
+        partitions=tuple(partitions.values()),
+        lambda_folds=folds,
+        subjects=related,
+        notes=tuple(notes),
+        observed=observed,
+        weighting=describe_weighting(response),
     )
+
+
+def _require_options(response: Response) -> None:
+    takers = {name: family(name).options for name in FAMILIES}
+    for option in dict.fromkeys(option for options in takers.values() for option in options):
+        if getattr(response, option) is not None and option not in takers[response.family]:
+            others = " or ".join(name for name, options in takers.items() if option in options)
+            raise InputError(
+                f"--{option.replace('_', '-')} is for the {others} family, not {response.family}; "
+                "leave it out, or change --family."
+            )
 
 
 def _require_partitions(names: Sequence[str], known: Mapping[str, Partition]) -> None:

@@ -42,6 +42,7 @@ def test_colon_is_fitted_on_two_dask_workers_and_predicted(cli, colon, shared_da
 
 
 @pytest.mark.parametrize(("partition", "published"), [("expression", 0.78), ("differential", 0.68)])
+@pytest.mark.slow
 def test_colon_left_one_out_gives_the_papers_auc(cli, colon, partition, published):
     options = "--folds loo --sizes 20 --baselines elastic_net --workers 1 --partition"
     gren, plain = cli("cv", colon, options, partition).json["results"]
@@ -50,6 +51,7 @@ def test_colon_left_one_out_gives_the_papers_auc(cli, colon, partition, publishe
     assert gren["auc"] > plain["auc"]
 
 
+@pytest.mark.slow
 def test_colons_groups_are_informative_and_random_ones_get_multipliers_near_one(shared_data):
     x, samples, features = public_study(shared_data / "colon")
     estimator = GrenClassifier(features[["expression"]], lam=0.26, workers=1)

@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import gren_dist
-from gren_dist import GrenClassifier, GrenRegressor, GrenWarning, InputError
+from gren_dist import GrenClassifier, GrenRegressor, GrenSurvival, GrenWarning, InputError
 from gren_dist.store.writer import write_store
 from gren_dist.study import data as data_module
 from tests.studies import toy, values
@@ -32,20 +32,40 @@ def expected():
     return classifier().fit(DATA.x, DATA.y)
 
 
+class SurvivalOfNumbers(GrenSurvival):
+    """scikit-learn's checks give numbers as y, which here are the times of events."""
+
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, self._events(y), sample_weight=sample_weight)
+
+    def score(self, X, y):
+        return super().score(X, self._events(y))
+
+    def _events(self, y):
+        if y is None:
+            return None
+        return pd.DataFrame({"time": np.abs(np.ravel(np.asarray(y, float))), "event": True})
+
+
+def name_of(check):
+    return getattr(check, "func", check).__name__
+
+
 CHECKS = [
-    pytest.param(
-        estimator, check, id=f"{type(estimator).__name__}-{getattr(check, 'func', check).__name__}"
-    )
-    for kind in (GrenClassifier, GrenRegressor)
+    pytest.param(estimator, check, id=f"{kind.__name__}-{name_of(check)}")
+    for kind in (GrenClassifier, GrenRegressor, SurvivalOfNumbers)
     for estimator, check in estimator_checks_generator(kind({"by": "layer"}, **QUICK))
     # That check skips itself unless SciPy was started in its array API mode.
-    if "array_api" not in getattr(check, "func", check).__name__
+    if "array_api" not in name_of(check)
 ]
 
 
 @pytest.mark.filterwarnings("ignore::gren_dist.GrenWarning")
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_scikit_learns_checks_pass(estimator, check):
+    if "sample_weight_equivalence" in name_of(check):
+        # Folds would part the repeated rows, so those equal weights only at a given λ.
+        estimator = clone(estimator).set_params(lam=0.1)
     check(estimator)
 
 

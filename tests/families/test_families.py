@@ -2,21 +2,72 @@ import numpy as np
 import pytest
 from sklearn import metrics as theirs
 
-from gren_dist.families import all_metrics
 from gren_dist.families.binomial import Binomial, BinomialOutcome
-from gren_dist.families.gaussian import Gaussian
+from gren_dist.families.gaussian import Gaussian, GaussianOutcome
+from gren_dist.families.multinomial import Multinomial
+from gren_dist.families.partial_likelihood import Cox
 from gren_dist.maths.elastic_net.descent import compile_derivatives
 
+RNG = np.random.default_rng(0)
+WEIGHTS, OFFSET = RNG.uniform(0.5, 3, 12), RNG.standard_normal(12)
+SURVIVAL = np.array([RNG.integers(0, 4, 12), np.arange(12) % 4 > 0, np.arange(12) > 4], float)
+LIKELIHOODS = [
+    Binomial(np.resize([0, 1, 0.25], 12), WEIGHTS, offset=OFFSET),
+    Gaussian(RNG.standard_normal(12), WEIGHTS, offset=OFFSET),
+    Cox(SURVIVAL, WEIGHTS, offset=OFFSET),
+    Multinomial(np.eye(4)[:, np.arange(12) % 4], WEIGHTS, offset=RNG.standard_normal((3, 12))),
+]
+every_family = pytest.mark.parametrize("likelihood", LIKELIHOODS, ids=lambda f: type(f).__name__)
 
-@pytest.mark.parametrize("kind", [Binomial, Gaussian])
-def test_the_compiled_derivatives_are_the_likelihoods(kind):
-    likelihood = kind(np.array([0, 1, 0.25, 1, 0]), np.array([1, 2, 4, 1, 3.0]))
-    eta, (residual, curvature) = np.array([-800, -3, 0, 2, 800.0]), np.empty((2, 5), np.float32)
-    derivatives = compile_derivatives(kind.derivatives)
-    loss = derivatives(likelihood.packed, eta, residual, curvature)
-    assert loss == pytest.approx(likelihood.loss(eta), rel=1e-14)
-    assert residual == pytest.approx(likelihood.residual(eta), rel=1e-6)
-    assert curvature == pytest.approx(likelihood.curvature(eta), rel=1e-6, abs=1e-7)
+
+def draws(likelihood, count):
+    return np.random.default_rng(1).standard_normal((count, *likelihood.predictors, 12))
+
+
+@every_family
+@pytest.mark.parametrize("scale", [1, 30, 2000])
+def test_the_compiled_derivatives_are_the_likelihoods(likelihood, scale):
+    eta = scale * draws(likelihood, 1)[0]
+    residual, curvature = np.empty(eta.size, np.float32), np.empty(12, np.float32)
+    derivatives = compile_derivatives(likelihood.derivatives)
+    loss = derivatives(likelihood.packed, eta.ravel(), residual, curvature)
+    assert loss == pytest.approx(likelihood.loss(eta), rel=1e-13)
+    assert residual == pytest.approx(likelihood.residual(eta).ravel(), rel=1e-6, abs=1e-12)
+    hessian = (root := likelihood.weighted(eta, np.eye(12))) @ root.T
+    if likelihood.predictors:
+        blocks = np.einsum("kili->ikl", hessian.reshape(3, 12, 3, 12))
+        assert (curvature > np.linalg.eigvalsh(blocks)[:, -1] - 1e-6).all()
+    else:
+        assert curvature == pytest.approx(hessian.diagonal(), rel=1e-6, abs=1e-7)
+
+
+@every_family
+def test_the_residuals_and_the_hessian_are_the_derivatives_of_the_loss(likelihood):
+    eta, change = draws(likelihood, 2)
+    around = np.array([eta + 1e-5 * change, eta - 1e-5 * change])
+    slope = np.subtract(*likelihood.loss(around)) / 2e-5
+    assert slope == pytest.approx(-np.vdot(likelihood.residual(eta), change), rel=1e-6)
+    expected = -np.subtract(*likelihood.residual(around)) / 2e-5
+    assert likelihood.hessian(eta)(change) == pytest.approx(expected, abs=1e-7)
+    root = likelihood.weighted(eta, np.eye(12))
+    assert root @ root.T @ change.ravel() == pytest.approx(expected.ravel(), abs=1e-7)
+
+
+@every_family
+def test_the_conjugate_meets_the_loss_at_its_residuals(likelihood):
+    gaps = [
+        likelihood.conjugate(r := likelihood.residual(eta)) + likelihood.loss(eta) + np.vdot(r, eta)
+        for eta in draws(likelihood, 3)
+    ]
+    assert np.ptp(gaps) < 1e-10
+
+
+@pytest.mark.parametrize("likelihood", [each for each in LIKELIHOODS if each.has_parabola])
+def test_the_parabola_lies_below_the_log_likelihood(likelihood):
+    for variance, eta in enumerate(2 * draws(likelihood, 20)):
+        parabola = likelihood.parabola(likelihood.initial_state(variance))
+        values = (parabola.kappa * eta - parabola.omega * eta**2 / 2).sum(axis=-1)
+        assert (values + parabola.constant).sum() <= -likelihood.loss(eta)
 
 
 def test_the_metrics_agree_with_scikit_learn():
@@ -36,7 +87,10 @@ def test_the_metrics_agree_with_scikit_learn():
         "mse": theirs.mean_squared_error(y, eta, **weighted),
         "mae": theirs.mean_absolute_error(y, eta, **weighted),
     }
-    found = {name: metric.score(y, eta, w) for name, metric in all_metrics().items()}
+    found = {
+        name: metric.score(y, eta, w)
+        for name, metric in (BinomialOutcome.metrics | GaussianOutcome.metrics).items()
+    }
     assert found == pytest.approx(expected)
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from sklearn.metrics import confusion_matrix
+from sksurv.nonparametric import kaplan_meier_estimator
 
 from gren_dist import InputError, plots
 from tests.report.cases import with_failed, with_tables
@@ -10,12 +12,14 @@ SUITABLE = {
     "calibration": "cv",
     "coefficient_path": "model",
     "coefficients": "sweep",
+    "confusion": "classes cv",
     "convergence": "model",
     "differences": "cv",
     "lambda_search": "model",
     "multipliers": "permute",
     "performance": "sweep",
     "permutation_test": "permute",
+    "risk_groups": "cox cv",
     "roc": "sweep",
     "selection_frequencies": "stability",
 }
@@ -154,3 +158,34 @@ def test_a_result_that_lacks_what_a_plot_needs_gets_a_remedy(results, plot, name
 def test_a_folder_name_is_not_taken_for_a_result():
     with pytest.raises(InputError, match="load_result"):
         plots.multipliers("model")
+
+
+def test_risk_groups_are_kaplan_meier_curves_above_their_numbers_at_risk(results, ax):
+    plots.risk_groups(results["cox cv"], ax)
+    table = results["cox cv"].predictions.query("method == 'gren'")
+    high = table[table.groupby("fold")["risk"].rank() > 13]
+    times, share = kaplan_meier_estimator(high["event"] == 1, high["time"])
+    np.testing.assert_allclose(labelled(ax)["high risk"].get_xydata()[1:], np.c_[times, share])
+    texts, ticks = [text.get_text() for text in ax.texts], ax.get_xticks()
+    assert texts[-len(ticks) - 1 :] == ["high", *(str((high["time"] >= t).sum()) for t in ticks)]
+
+
+def test_the_confusion_matrix_counts_each_sample_once(results, ax):
+    plots.confusion(results["classes cv"], ax)
+    table = results["classes cv"].predictions.query("method == 'gren'")
+    expected = confusion_matrix(table["observed"], table["predicted"])
+    assert [int(text.get_text()) for text in ax.texts] == expected.ravel().tolist()
+
+
+def test_each_class_has_its_own_coefficients(results, ax):
+    plots.coefficients(results["classes"], ax)
+    expected = results["classes"].selected.filter(like="standardized_coefficient:").to_numpy().T
+    np.testing.assert_allclose([line.get_xdata() for line in labelled(ax).values()], expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "result"), [("confusion", "cv"), ("risk_groups", "classes cv"), ("roc", "cox cv")]
+)
+def test_a_plot_of_another_family_names_the_one_to_use(results, ax, name, result):
+    with pytest.raises(InputError, match="plot the calibration instead"):
+        getattr(plots, name)(results[result], ax)

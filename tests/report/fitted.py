@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 import gren_dist
-from gren_dist import GrenClassifier, GrenRegressor, Smooth
+from gren_dist import GrenClassifier, GrenRegressor, GrenSurvival, Smooth
 from tests.report.cases import AWKWARD, with_failed, with_tables
 
 SAMPLES, FEATURES = 60, 200
@@ -46,7 +46,14 @@ def _fit_all():
     classes = y.map({"ill": AWKWARD[0], "well": AWKWARD[1]}).rename(AWKWARD[0])
     many = {"set": [f"pathway {at}" for at in range(FEATURES)]}
     given = {"prior": {"signal": 0.2, "noise": 1.1}}
+    time = rng.exponential(np.exp(-eta))
+    survival = pd.DataFrame({"time": time.clip(max=3), "event": time < 3})
+    subtype = pd.cut(eta, [-np.inf, -1, 1, np.inf], labels=AWKWARD[:3]).astype(str)
+    paired = {"folds": 3, "baselines": ["elastic_net"]}
     return {
+        "cox cv": gren_dist.cross_validate(GrenSurvival(groups, lam=0.3), X, survival, **paired),
+        "classes cv": gren_dist.cross_validate(gren, X, subtype, **paired),
+        "classes": GrenClassifier(groups, lam=0.1, n_select=5).fit(X, subtype).model_,
         "model": full.fit(X, y, covariates=pd.DataFrame({"age": rng.random(SAMPLES)})).model_,
         "cv": gren_dist.cross_validate(gren, X, y, sizes=[3, 5, 10], repeats=2, **quick),
         "sweep": gren_dist.sweep(gren, X, y, sizes=[3, 5], folds=3, outer_folds=2),

@@ -176,3 +176,11 @@ def test_stability_counts_the_features_that_most_resamples_select(results):
     finding = stability_outline(with_tables(results["stability"], frequencies=table)).findings[0]
     assert finding.answer == "2 features are selected in more than half of 4 bootstrap samples."
     assert stability_outline(results["empty stability"]).findings[0].answer.startswith("No feature")
+
+
+def test_a_model_that_adds_nothing_to_the_covariates_is_called_so(results):
+    table = results["cv"].results.replace({"method": {"ridge": "covariates"}})
+    for auc, expected in ((0.99, True), (0.6, False)):
+        scores = table.assign(auc=np.where(table["method"] == "covariates", auc, 0.7))
+        answer = answers(cv_outline(with_tables(results["cv"], results=scores)))[HOW_WELL]
+        assert answer.endswith("no better than the covariates alone.") is expected

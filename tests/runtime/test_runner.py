@@ -128,6 +128,7 @@ def test_fits_share_a_read_as_far_as_a_task_has_room(reads, in_pass, sharing):
     assert len(reads) == 50 * 4 / sharing
 
 
+@pytest.mark.slow
 def test_thirty_wide_fits_need_at_most_twice_the_reads_of_the_longest(reads):
     data = toy(p=600)
     study = data.study(data.blocks(100))

@@ -3,7 +3,8 @@
 At the optimum β = soft(Xᵀr, l1)/l2 for the n residuals r. Once it is known which features are
 active, and with what signs s, the fit needs only their Gram matrix and X s. A pass finds those for
 the current r, and a solve finds the r for them: Newton's method on the dual. For ridge every
-feature is always active, so one pass serves all λ.
+feature is always active, so one pass serves all λ. With several predictors s holds directions,
+which keep turning a little, so those take more passes.
 """
 
 from dataclasses import dataclass
@@ -18,11 +19,11 @@ from gren_dist.fitting.samples import TrainingSet
 from gren_dist.maths.elastic_net.kernel_ridge import fit_kernel_ridge
 from gren_dist.maths.elastic_net.newton import degrees_of_freedom
 from gren_dist.maths.linalg import add_gram
-from gren_dist.maths.linear_predictor import linear_predictor
+from gren_dist.maths.linear_predictor import directions, in_use, linear_predictor, norm, norms
 from gren_dist.maths.scaling import Scale, Scaling
 from gren_dist.runtime.steps import Itemwise, Kernel, Piece, Steps, scan, task
 
-MAX_PASSES = 200
+MAX_PASSES = 500
 MAX_COEFFICIENTS = 2**27
 
 
@@ -48,19 +49,20 @@ class FindActive(Kernel[Active]):
     l1: float
 
     def __call__(self, piece: Piece) -> Active:
-        n = len(self.residual) + len(self.held_out)
-        return self.add(Active(np.zeros((n, n)), np.zeros(n), 0, 0.0), piece)
+        n = self.residual.shape[-1] + len(self.held_out)
+        signed_sum = np.zeros((*self.residual.shape[:-1], n))
+        return self.add(Active(np.zeros((n, n)), signed_sum, 0, 0.0), piece)
 
     def add(self, total: Active, piece: Piece) -> Active:
         scaled, root = self.scaling(piece.values), np.sqrt(self.multipliers[piece.along[0]])
-        gradient = scaled.centered @ self.residual * scaled.factor / root
-        active = np.flatnonzero((np.abs(gradient) >= self.l1) & (scaled.factor > 0))
+        gradient = self.residual @ scaled.centered.T * scaled.factor / root
+        active = np.flatnonzero((norm(gradient) >= self.l1) & (scaled.factor > 0))
         held_out = scaled.take(active).apply(piece.values[np.ix_(active, self.held_out)])
         x = np.hstack([scaled.centered[active] * scaled.factor[active, None], held_out])
         x /= root[active, None]
         add_gram(total.gram, x)
-        excess = np.abs(gradient[active]) - self.l1
-        signed_sum = total.signed_sum + np.sign(gradient[active]) @ x
+        excess = norm(gradient)[active] - self.l1
+        signed_sum = total.signed_sum + directions(gradient[..., active]) @ x
         return Active(
             total.gram, signed_sum, total.count + len(x), total.excess + float(excess @ excess)
         )
@@ -83,7 +85,9 @@ class Gradients(Itemwise):
 
     def __call__(self, piece: Piece) -> list[Floats]:
         scaled = self.scaling(piece.values)
-        gradients = self.residuals @ scaled.centered.T * scaled.factor
+        gradients = (
+            self.residuals.reshape(-1, self.residuals.shape[-1]) @ scaled.centered.T * scaled.factor
+        )
         return [np.vstack([scaled.factor, scaled.mean, scaled.center, gradients])]
 
 
@@ -107,8 +111,10 @@ def solve_duals(
     gram[:n] += np.tril(gram[:n], -1).T
     for l1, l2 in penalties:
         fixed = -l1 / l2 * active.signed_sum
+        # Under a weak penalty, the first residuals would give an η far beyond the optimum.
+        near = None if dual.eta.size else training.null_eta
         residual, gamma = fit_kernel_ridge(
-            gram[:n] / l2, fixed[:n], xu, likelihood, dual.residual, dual.gamma, exact
+            gram[:n] / l2, fixed[..., :n], xu, likelihood, dual.residual, dual.gamma, exact, near
         )
         eta = linear_predictor(gamma, everyone, [(residual / l2, gram.T)]) + fixed
         dual = Dual(residual, gamma, eta, active.count)
@@ -144,10 +150,13 @@ def dense_models(
     if request.coefficients:
         kernel = Gradients(training.scaling, np.array([dual.residual for dual in duals]))
         columns = np.hstack((yield from scan(f"{label}, a pass", kernel)))
-        multiplier, gradients = multipliers.by_cell[multipliers.cells], columns[3:]
-        excess = np.maximum(np.abs(gradients) - penalties[:, :1] * np.sqrt(multiplier), 0)
-        used = np.flatnonzero(excess.any(axis=0))
-        beta = (np.sign(gradients) * excess / (penalties[:, 1:] * multiplier))[:, used]
+        multiplier = multipliers.by_cell[multipliers.cells]
+        gradients = columns[3:].reshape(len(duals), *likelihood.predictors, -1)
+        excess = np.maximum(norms(gradients) - penalties[:, :1] * np.sqrt(multiplier), 0)
+        used, sizes = np.flatnonzero(in_use(excess)), excess / (penalties[:, 1:] * multiplier)
+        beta = np.array([directions(g) * s for g, s in zip(gradients, sizes, strict=True)])[
+            ..., used
+        ]
         unpenalized = np.array([dual.gamma for dual in duals]) @ training.basis.transform.T
         coefficients = Coefficients(used, Scale(*columns[:3, used]), beta, unpenalized)
     df = []
@@ -155,7 +164,7 @@ def dense_models(
         for (l1, l2), dual in zip(penalties, duals, strict=True):
             active = yield from _find_active(label, training, multipliers, dual.residual, l1)
             df.append((yield from task(_df, training, active, l2)))
-    fitted, held_out = np.hsplit(np.array([dual.eta for dual in duals]), [training.size])
+    fitted, held_out = np.split(np.array([dual.eta for dual in duals]), [training.size], -1)
     sizes, deviance = np.array([dual.size for dual in duals]), likelihood.deviance(fitted)
     return Models(lambdas, sizes, deviance, np.array(df), held_out, coefficients)
 

@@ -33,6 +33,7 @@ class Coefficients:
 
     `beta` is models × features, on the standardised scale. `unpenalized` is models × (1 +
     covariates): the intercept for standardised features, and the covariates' own coefficients.
+    Several predictors have their axis after the models'.
     """
 
     features: Integers
@@ -45,9 +46,9 @@ class Coefficients:
         """Models of one training set, one after another."""
         features, first = np.unique(np.concatenate([p.features for p in parts]), return_index=True)
         scales = np.hstack([[p.scale.factor, p.scale.mean, p.scale.center] for p in parts])
-        betas = [np.zeros((len(part.beta), len(features))) for part in parts]
+        betas = [np.zeros((*part.beta.shape[:-1], len(features))) for part in parts]
         for beta, part in zip(betas, parts, strict=True):
-            beta[:, np.searchsorted(features, part.features)] = part.beta
+            beta[..., np.searchsorted(features, part.features)] = part.beta
         unpenalized = np.vstack([part.unpenalized for part in parts])
         return cls(features, Scale(*scales[:, first]), np.vstack(betas), unpenalized)
 
@@ -59,7 +60,7 @@ class Coefficients:
     @property
     def intercepts(self) -> Floats:
         """The intercepts that go with `original`."""
-        return np.asarray(self.unpenalized[:, 0] - self.original @ self.scale.center)
+        return np.asarray(self.unpenalized[..., 0] - self.original @ self.scale.center)
 
 
 @dataclass(frozen=True)

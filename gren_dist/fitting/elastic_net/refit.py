@@ -1,30 +1,35 @@
 """Fitting a short list of features again, with only the shrinkage that it needs.
 
 Getting down to a few features takes a heavy penalty, which also flattens their coefficients. So
-they are refitted by ridge regression. Each inner fold repeats the selection before it scores a
-strength, since on wide data the selected features look far better than they are.
+they are refitted by ridge regression. The selected model is itself a ridge fit, with a penalty for
+each feature, and the refit relaxes those. It keeps their proportions, which holds back the doubtful
+features of wide data, or else makes them even, which suits a list of equally good ones.
+
+Each inner fold repeats the selection before it scores a penalty, since on wide data the selected
+features look far better than they are.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from gren_dist.arrays import Flags, Floats, Integers, Values
+from gren_dist.arrays import Floats, Integers, Values
 from gren_dist.fitting.elastic_net.models import Coefficients, Models, PathRequest
 from gren_dist.fitting.elastic_net.solve import elastic_net
 from gren_dist.fitting.elastic_net.working_set import net_footprint
 from gren_dist.fitting.grouping import Multipliers
 from gren_dist.fitting.samples import InnerFolds, TrainingSet
 from gren_dist.fitting.settings import Settings
-from gren_dist.maths.elastic_net.newton import Problem, Solution, polish
+from gren_dist.maths.elastic_net.newton import Problem, polish
 from gren_dist.maths.likelihood import Likelihood
-from gren_dist.maths.linear_predictor import linear_predictor
+from gren_dist.maths.linear_predictor import in_use, linear_predictor, norm
 from gren_dist.runtime.steps import Job, Kernel, Piece, Steps, fork, scan, task, tasks
 
 STAGE = "Refitting"
-#: Values of λ for ridge, relative to the features' variance and the size of η.
-STRENGTHS = np.geomspace(100, 1e-3, 21)
+#: The penalties, as multiples of the selection's own.
+STRENGTHS = np.geomspace(100, 1e-4, 25)
 
 
 @dataclass(frozen=True)
@@ -62,29 +67,45 @@ def refit(
     whole, *folds = ((values[np.searchsorted(features, c.features)], c) for c in chosen)
 
     rows = [(*own, *rest) for own, *rest in zip(folds, inner.folds, inner.tests, strict=True)]
-    deviance = np.sum((yield from tasks(held_out_deviance, (), rows)), axis=0)
-    return (yield from task(refit_at, *whole, inner.whole, selections[0], deviance.argmin(axis=1)))
+    deviance = np.array((yield from tasks(held_out_deviance, (), rows)))
+    best = [_choose(deviance[:, model]) for model in range(len(settings.counts))]
+    return (yield from task(refit_at, *whole, inner.whole, selections[0], best))
+
+
+def _choose(deviance: Floats) -> tuple[bool, int]:
+    """Whether the penalties are even, and their strength. `deviance` is folds × 2 × `STRENGTHS`.
+
+    Plain ridge is the simpler, so it is taken unless the other gains over a standard error.
+    """
+    uneven, even = deviance.sum(axis=0).argmin(axis=1).tolist()
+    gains = deviance[:, 1, even] - deviance[:, 0, uneven]
+    clear = gains.mean() > gains.std(ddof=1) / np.sqrt(len(gains))
+    return (False, uneven) if clear else (True, even)
 
 
 def held_out_deviance(
     values: Values, chosen: Coefficients, fold: TrainingSet, test: Likelihood
 ) -> Floats:
-    """As models × `STRENGTHS`."""
+    """As models × 2 × `STRENGTHS`: in the selection's proportions, and then even."""
     unseen, deviance = chosen.scale.apply(values[:, fold.held_out]), []
-    for beta in chosen.beta:
-        gamma, betas = _ridge_path(values, chosen, fold, beta != 0, len(STRENGTHS))
+    for model, even in product(range(len(chosen.beta)), (False, True)):
+        gamma, betas = _ridge_path(values, chosen, fold, model, even, len(STRENGTHS))
         eta = linear_predictor(gamma, fold.held_out_unpenalized, [(betas, unseen)])
         deviance.append(test.deviance(eta))
-    return np.array(deviance)
+    return np.reshape(deviance, (len(chosen.beta), 2, -1))
 
 
 def refit_at(
-    values: Values, chosen: Coefficients, training: TrainingSet, selected: Models, best: Integers
+    values: Values,
+    chosen: Coefficients,
+    training: TrainingSet,
+    selected: Models,
+    best: list[tuple[bool, int]],
 ) -> Models:
-    """Each model at its place among the `STRENGTHS`."""
+    """Each model with the penalties that `_choose` gave it."""
     paths = [
-        _ridge_path(values, chosen, training, beta != 0, at + 1)
-        for beta, at in zip(chosen.beta, best, strict=True)
+        _ridge_path(values, chosen, training, model, even, at + 1)
+        for model, (even, at) in enumerate(best)
     ]
     gamma, beta = (np.array([path[part][-1] for path in paths]) for part in range(2))
     x = chosen.scale.apply(values)
@@ -95,22 +116,26 @@ def refit_at(
         deviance=training.likelihood.deviance(eta),
         held_out=linear_predictor(gamma, training.held_out_unpenalized, unseen),
         coefficients=replace(chosen, beta=beta, unpenalized=gamma @ training.basis.transform.T),
-        refits=STRENGTHS[best],
+        refits=STRENGTHS[[at for _, at in best]],
     )
 
 
 def _ridge_path(
-    values: Values, chosen: Coefficients, training: TrainingSet, active: Flags, length: int
+    values: Values, chosen: Coefficients, training: TrainingSet, model: int, even: bool, length: int
 ) -> tuple[Floats, Floats]:
-    """γ and β of the active features, for so many of the `STRENGTHS`."""
+    """γ and β of one of the chosen models, for so many of the `STRENGTHS`."""
+    likelihood, xu, active = training.likelihood, training.unpenalized, in_use(chosen.beta[model])
     x = chosen.scale.apply(values[:, training.scaling.rows])[active]
-    problem = Problem(x, training.unpenalized, training.null_gamma, training.likelihood, alpha=0.0)
-    unit = training.likelihood.unit * (float(np.mean(x * x)) if len(x) else 1.0)
-    path, beta = (
-        [Solution(0.0, training.null_gamma, np.zeros(len(x)))],
-        np.zeros((length, len(active))),
-    )
+    selected = chosen.beta[model][..., active]
+    gamma = np.linalg.lstsq(training.basis.transform, chosen.unpenalized[model].T)[0].T
+    gradient = likelihood.residual(linear_predictor(gamma, xu, [(selected, x)])) @ x.T
+    # Under these prior variances, ridge at λ = 1 gives the selected model.
+    variance = norm(selected) / norm(gradient) * likelihood.penalties(0.0, 1.0)[1]
+    root = np.sqrt(np.full_like(variance, variance.mean()) if even and len(x) else variance)
+
+    problem = Problem(x * root[:, None], xu, training.null_gamma, likelihood, alpha=0.0)
+    path, beta = [problem.without_features(0.0)], np.zeros((length, *chosen.beta[model].shape))
     for at, strength in enumerate(STRENGTHS[:length]):
-        path.append(polish(problem, replace(path[-1], lam=strength * unit)))
-        beta[at, active] = path[-1].beta
+        path.append(polish(problem, replace(path[-1], lam=strength)))
+        beta[at][..., active] = path[-1].beta * root
     return np.array([solution.gamma for solution in path[1:]]), beta

@@ -8,6 +8,7 @@ import numpy as np
 from gren_dist.arrays import Floats, Integers, Values
 from gren_dist.fitting.shortlist import Shortlist, pooled, score_to_beat
 from gren_dist.maths.elastic_net.sieve import Sieve, round_block
+from gren_dist.maths.linear_predictor import flat_product, norms
 from gren_dist.maths.scaling import Scaling
 from gren_dist.runtime.steps import Itemwise, Kernel, Piece, Steps, scan
 
@@ -45,7 +46,11 @@ class Screen(Kernel[list[Shortlist]]):
         floor: float,
         limit: int,
     ) -> "Screen":
-        sieve = Sieve.along(residuals, scalings)
+        # To the sieve, each predictor of a fold is a fold of its own.
+        paths = [path.reshape(len(path), -1, path.shape[-1]).swapaxes(0, 1) for path in residuals]
+        sieve = Sieve.along(
+            [part for path in paths for part in path], [s for s in scalings for _ in paths[0]]
+        )
         return cls(
             sieve,
             tuple(residuals),
@@ -70,7 +75,9 @@ class Screen(Kernel[list[Shortlist]]):
         root = self._roots(piece.along[0])
         possible = np.ones(root.shape, bool)
         if floor > 0:
-            possible = self.sieve(piece.shared(round_block, self.sieve.center)) > floor * root
+            ceilings = self.sieve(piece.shared(round_block, self.sieve.center))
+            ceilings = ceilings.reshape(len(root), *self.residuals[0].shape[1:-1], -1)
+            possible = norms(ceilings) > floor * root
         first, last = np.searchsorted(self.known, [piece.start, piece.start + len(piece.values)])
         possible[:, self.known[first:last] - piece.start] = False
 
@@ -103,7 +110,7 @@ class Screen(Kernel[list[Shortlist]]):
     def _gradients(self, fold: int | np.intp, values: Values) -> Floats:
         """|xᵀr| as residuals × features, and −∞ for a feature that is constant in this fold."""
         scaled = self.scalings[fold](values)
-        gradients = np.abs(self.residuals[fold] @ scaled.centered.T) * scaled.factor
+        gradients = norms(flat_product(self.residuals[fold], scaled.centered.T)) * scaled.factor
         gradients[:, scaled.factor == 0] = -np.inf
         return np.asarray(gradients)
 

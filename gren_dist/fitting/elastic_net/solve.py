@@ -21,7 +21,7 @@ from gren_dist.fitting.settings import Settings
 from gren_dist.fitting.shortlist import Shortlist
 from gren_dist.maths.elastic_net.newton import FINEST, Problem, Solution
 from gren_dist.maths.elastic_net.path import exact_path, later_copies, rough_path, search_sizes
-from gren_dist.maths.linear_predictor import linear_predictor
+from gren_dist.maths.linear_predictor import count_features, in_use, linear_predictor, norm
 from gren_dist.runtime.steps import Steps, task
 
 #: Features this close to entering join the working set too, which saves a round or two.
@@ -45,19 +45,19 @@ class Start:
         """These solutions as far as they come before the later ones, and then those."""
         early = self.take(np.flatnonzero(self.lambdas > later.lambdas[0]))
         features, cut = np.union1d(early.features, later.features), len(early.lambdas)
-        beta = np.zeros((cut + len(later.lambdas), len(features)))
-        beta[:cut, np.searchsorted(features, early.features)] = early.beta
-        beta[cut:, np.searchsorted(features, later.features)] = later.beta
-        used = beta.any(axis=0)
+        beta = np.zeros((cut + len(later.lambdas), *later.beta.shape[1:-1], len(features)))
+        beta[:cut, ..., np.searchsorted(features, early.features)] = early.beta
+        beta[cut:, ..., np.searchsorted(features, later.features)] = later.beta
+        used = in_use(beta)
         lambdas = np.append(early.lambdas, later.lambdas)
         gamma = np.vstack([early.gamma, later.gamma])
-        return Start(lambdas, gamma, features[used], beta[:, used])
+        return Start(lambdas, gamma, features[used], beta[..., used])
 
     def on(self, members: Shortlist) -> list[Solution]:
         """On a working set that has these features and any others."""
         order = np.argsort(members.features)
-        beta = np.zeros((len(self.beta), len(members)))
-        beta[:, order[np.searchsorted(members.features, self.features, sorter=order)]] = self.beta
+        beta = np.zeros((*self.beta.shape[:-1], len(members)))
+        beta[..., order[np.searchsorted(members.features, self.features, sorter=order)]] = self.beta
         return list(map(Solution, self.lambdas.tolist(), self.gamma, beta))
 
 
@@ -144,26 +144,26 @@ def solve_working_set(
     lambdas = np.array([solution.lam for solution in everything])
     beta = np.array([solution.beta for solution in everything])
     gamma = np.array([solution.gamma for solution in everything])
-    needed = np.count_nonzero(beta, axis=0) > 0
-    start = Start(lambdas, gamma, members.features[needed], beta[:, needed])
+    needed = in_use(beta)
+    start = Start(lambdas, gamma, members.features[needed], beta[..., needed])
     if request.exact or not complete:
         eta = linear_predictor(gamma, xu, [(start.beta.astype(x.dtype), x[needed])])
     residuals, scores = np.empty((0, training.size)), np.empty(0)
     if not complete:
         falling = np.argsort(-lambdas, kind="stable")
         l1 = lambdas[falling] * likelihood.penalties(settings.alpha, 1.0)[0]
-        residuals = likelihood.residual(eta[falling]) / l1[:, None]
-        scores = np.abs(x @ residuals[-1].astype(x.dtype), dtype=np.float64)
+        residuals = (likelihood.residual(eta[falling]).T / l1).T
+        scores = norm(residuals[-1].astype(x.dtype) @ x.T).astype(np.float64)
 
     shown = slice(len(solutions))
-    used = np.flatnonzero(beta[shown].any(axis=0))
+    used = np.flatnonzero(in_use(beta[shown]))
     used = used[np.argsort(members.features[used])]
-    beta, gamma, scale = beta[shown, used] / root[used], gamma[shown], scale.take(used)
+    beta, gamma, scale = beta[shown][..., used] / root[used], gamma[shown], scale.take(used)
     unseen = scale.apply(members.values[np.ix_(used, training.held_out)])
     held_out = linear_predictor(gamma, training.held_out_unpenalized, [(beta, unseen)])
     models = Models(
         lambdas[shown],
-        np.count_nonzero(beta, axis=1),
+        count_features(beta),
         likelihood.deviance(eta[shown]) if request.exact else np.empty(0),
         np.array([problem.df(solution) for solution in solutions if request.df]),
         held_out,

@@ -9,6 +9,7 @@ from gren_dist.errors import FitError
 from gren_dist.fitting.multipliers.variational import sum_by_cell
 from gren_dist.fitting.shortlist import Shortlist, pooled, score_to_beat
 from gren_dist.maths.linalg import pack_lower
+from gren_dist.maths.linear_predictor import mean_square
 from gren_dist.maths.multipliers.chi import update_chi, update_chi_jointly
 from gren_dist.maths.multipliers.m_step import d_terms
 from gren_dist.maths.multipliers.prior import Prior
@@ -62,11 +63,11 @@ class ChiPass(Kernel[ChiUpdate]):
         scale, x = self.scaling.columns(piece.values, np.sqrt(w), total.grams.dtype)
         q, r = self.woodbury.moments(x.copy(), np.ones(len(x)))
         mean, variance = feature_posterior(q, r, u)
-        wd = d_terms(prior, variance + mean * mean) * (scale.factor > 0)
+        wd = d_terms(prior, variance + mean_square(mean)) * (scale.factor > 0)
         total.wd[:] += sum_by_cell(cells, wd, len(self.multipliers))
 
         a, b = leave_out(q, r, u)
-        total.root_chi.append(update_chi(prior, a, b * b))
+        total.root_chi.append(update_chi(prior, a, mean_square(b)))
         moved = prior.precision(total.root_chi[-1])
         add_grams(total.grams, x, w / moved - w / u, cells)
 

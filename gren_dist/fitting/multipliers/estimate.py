@@ -14,6 +14,7 @@ from gren_dist.fitting.multipliers.joint import joint, remembered_steps
 from gren_dist.fitting.multipliers.moments import (
     FeaturePosterior,
     FeatureSpace,
+    HeldFeatures,
     SampleSpace,
     feature_scale,
 )
@@ -112,7 +113,8 @@ def estimate_multipliers(
         iterate, passes = partial(joint, SampleSpace), 1
     else:
         scale = yield from feature_scale(training)
-        iterate, passes = partial(joint, partial(FeatureSpace, scale=scale)), 2
+        space = FeatureSpace if training.likelihood.has_parabola else HeldFeatures
+        iterate, passes = partial(joint, partial(space, scale=scale)), 2
 
     prior = Prior.matching(training.likelihood, settings.alpha, lam)
     cap = training.likelihood.variance_cap / totals.variance.sum()
@@ -129,7 +131,7 @@ def estimate_multipliers(
     shrinkage = np.full(len(design.terms), np.inf)
     if settings.shrink and design.terms:
         shrinkage, start, passes = yield from _prepare_shrinkage(problem, iterate, passes)
-        problem, design = replace(problem, start=start), design.shrunken(shrinkage)
+        problem, design = replace(problem, start=start), design.shrunken(shrinkage * problem.slack)
 
     end = yield from iterate(replace(problem, design=design), passes)
     yield from reached(STAGE, 1)
@@ -160,12 +162,12 @@ def _prepare_shrinkage(
     rough = replace(problem, settings=replace(problem.settings, tol=1e-2))
     sds = np.full(len(free.terms), float(given))
     for _ in range(SHRINKAGE_ROUNDS):
-        design, before = free.shrunken(sds), sds
+        design, before = free.shrunken(sds * problem.slack), sds
         end = yield from iterate(replace(rough, design=design), passes)
         profiles = group_profiles(design, end.trace[-1].log_multipliers, end.df, n)
         if given is True:
-            sds = likeliest_sds(design, profiles)
-        rough = replace(rough, start=highest_peaks(free.shrunken(sds), profiles))
+            sds = likeliest_sds(design, profiles * problem.slack**2)
+        rough = replace(rough, start=highest_peaks(free.shrunken(sds * problem.slack), profiles))
         passes = end.passes
         if np.allclose(sds, before, rtol=0.1):
             break

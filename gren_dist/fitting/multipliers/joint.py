@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gren_dist.fitting.multipliers.moments import FeatureSpace, SampleSpace
+from gren_dist.fitting.multipliers.moments import FeatureSpace, HeldFeatures, SampleSpace
 from gren_dist.fitting.multipliers.variational import (
     STAGE,
     FixedPoint,
@@ -17,6 +17,7 @@ from gren_dist.fitting.multipliers.variational import (
     share_done,
     sum_by_cell,
 )
+from gren_dist.maths.linear_predictor import mean_square
 from gren_dist.maths.multipliers.chi import chi_derivatives
 from gren_dist.maths.multipliers.lbfgs import LBFGS, Objective
 from gren_dist.maths.multipliers.m_step import d_terms, papers_step
@@ -31,7 +32,7 @@ def remembered_steps(n_variables: int) -> int:
 
 
 def joint(
-    make_space: Callable[[VariationalProblem], SampleSpace | FeatureSpace],
+    make_space: Callable[[VariationalProblem], SampleSpace | FeatureSpace | HeldFeatures],
     problem: VariationalProblem,
     passes: int,
 ) -> Steps[FixedPoint]:
@@ -60,7 +61,7 @@ def joint(
         tolerance = max(min(ascent.distance, 1) / 1000, settings.tol / 1000)
         found = yield from space.moments(label, h, state, tolerance)
 
-        second = found.variance + found.mean**2
+        second = found.variance + mean_square(found.mean)
         by_cell = sum_by_cell(cells, (1 - h * second) / 2, n_cells)
         df = sum_by_cell(cells, 1 - h * found.variance, n_cells)
         chi_gradient, chi_curvature = chi_derivatives(prior, root_chi, w * second)

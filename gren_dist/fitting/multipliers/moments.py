@@ -10,6 +10,7 @@ from gren_dist.fitting.samples import TrainingSet
 from gren_dist.maths.feature_space import Normal, normal_equations
 from gren_dist.maths.likelihood import Parabola
 from gren_dist.maths.multipliers.design import Design
+from gren_dist.maths.multipliers.jensen import Sites, jensen_normal
 from gren_dist.maths.multipliers.lbfgs import Memory
 from gren_dist.maths.multipliers.m_step import m_step
 from gren_dist.maths.sample_space import Woodbury, feature_posterior
@@ -43,7 +44,7 @@ class Scales(Itemwise):
 
 @dataclass(frozen=True)
 class FeaturePosterior(Itemwise):
-    """Each feature's posterior mean and variance. Along the features come their precisions."""
+    """Each feature's posterior means, then its variance. Along the features come the h."""
 
     scaling: Scaling
     woodbury: Woodbury
@@ -51,7 +52,7 @@ class FeaturePosterior(Itemwise):
     def __call__(self, piece: Piece) -> list[Floats]:
         scaled = self.scaling(piece.values)
         q, r = self.woodbury.moments(scaled.centered, scaled.factor)
-        return [np.array(feature_posterior(q, r, piece.along[0]))]
+        return [np.vstack(feature_posterior(q, r, piece.along[0]))]
 
 
 def feature_scale(training: TrainingSet) -> Steps[Scale]:
@@ -78,8 +79,8 @@ class SampleSpace:
         best = yield from solve(m_step, totals.grams, *fixed, self._state, self._memory, tolerance)
         self._state, self._memory, woodbury = best.point, best.memory, best.evidence.woodbury
         kernel = FeaturePosterior(training.scaling, woodbury)
-        mean, variance = np.hstack((yield from scan(label, kernel, h)))
-        return Moments(best.value, mean, variance, state, state, woodbury)
+        found = np.hstack((yield from scan(label, kernel, h)))
+        return Moments(best.value, found[:-1], found[-1], state, state, woodbury)
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ class NormalEquations(Kernel[tuple[Floats, Floats]]):
 
     def __call__(self, piece: Piece) -> tuple[Floats, Floats]:
         z, here = self.rows(piece)
-        return normal_equations(z, self.parabola.omega[here], self.parabola.kappa[here])
+        return normal_equations(z, self.parabola.omega[here], self.parabola.kappa[..., here])
 
     def merge(
         self, first: tuple[Floats, Floats], second: tuple[Floats, Floats]
@@ -118,7 +119,7 @@ class SamplePosterior(Itemwise):
     normal: Normal
 
     def __call__(self, piece: Piece) -> list[Floats]:
-        return [np.array(self.normal.predict(self.rows(piece)[0]))]
+        return [np.vstack(self.normal.predict(self.rows(piece)[0]))]
 
 
 class FeatureSpace:
@@ -132,7 +133,38 @@ class FeatureSpace:
         parabola, skip = likelihood.parabola(state), rows.training.unpenalized.shape[1]
         gram, projection = yield from scan_samples(label, NormalEquations(rows, parabola))
         normal = yield from solve(Normal.solve, gram, projection, h)
-        eta = np.hstack((yield from scan_samples(label, SamplePosterior(rows, normal))))
-        derivatives = likelihood.state_derivatives(state, *eta)
-        value = normal.value + parabola.constant
-        return Moments(value, normal.mean[skip:], normal.variance[skip:], *derivatives, normal)
+        found = np.hstack((yield from scan_samples(label, SamplePosterior(rows, normal))))
+        eta = found[:-1].reshape(parabola.kappa.shape)
+        derivatives = likelihood.state_derivatives(state, eta, found[-1])
+        value, mean = normal.value + parabola.constant, normal.mean[..., skip:]
+        return Moments(value, mean, normal.variance[skip:], *derivatives, normal)
+
+
+@dataclass(frozen=True)
+class Standardized(Itemwise):
+    rows: _Rows
+
+    def __call__(self, piece: Piece) -> list[Floats]:
+        return [self.rows(piece)[0]]
+
+
+class HeldFeatures:
+    """For Jensen's bound with fewer features than samples, which takes too many steps for passes.
+
+    So Z is read once and kept, as the elastic net keeps such a matrix too.
+    """
+
+    def __init__(self, problem: VariationalProblem, scale: Scale) -> None:
+        self.start: Floats = np.empty(0)
+        self._rows, self._z = _Rows(problem.training, scale), np.empty((0, 0))
+        self._last: Sites | None = None
+
+    def moments(self, label: str, h: Floats, state: Floats, tolerance: float) -> Steps[Moments]:
+        if not self._z.size:
+            self._z = np.vstack((yield from scan_samples(label, Standardized(self._rows))))
+        likelihood, skip = self._rows.training.likelihood, self._z.shape[1] - len(h)
+        self._last = yield from solve(jensen_normal, self._z, h, likelihood, self._last, tolerance)
+        normal = self._last.normal
+        return Moments(
+            normal.value, normal.mean[skip:], normal.variance[skip:], state, state, normal
+        )

@@ -1,6 +1,7 @@
 """What the two ways of estimating the multipliers have in common."""
 
 from dataclasses import dataclass, replace
+from math import prod, sqrt
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class VariationalProblem:
     settings: Settings
     start: Floats
     variance: float
+
+    @property
+    def slack(self) -> float:
+        """The bound is that of one predictor, so a prior beside it has this many times its sd."""
+        return sqrt(prod(self.training.likelihood.predictors))
 
     def initial_state(self) -> Floats:
         return self.training.likelihood.initial_state(self.variance)

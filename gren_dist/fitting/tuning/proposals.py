@@ -99,19 +99,22 @@ def propose(inner: InnerFolds, grouping: Grouping, room: int) -> Steps[Proposals
     # Asked as a request, so that a fit that is resumed with other memory keeps its route.
     route = yield from solve(choose_route, whole.size, len(grouping.cells), n_cells, room)
     places = [np.searchsorted(whole.scaling.rows, each.scaling.rows) for each in sets]
-    residuals = np.zeros((len(sets), whole.size))
+    residuals = np.zeros((len(sets), *whole.likelihood.predictors, whole.size))
     for row, each, where in zip(residuals, sets, places, strict=True):
-        row[where] = each.null_residual
+        row[..., where] = each.null_residual
     design = Design(grouping.terms, np.zeros(n_cells), grouping.fixed.by_cell)
     grams = Grams(whole.scaling, n_cells, n_cells * (route == "cell_grams" and bool(design.terms)))
-    kernel = ScoreStatistics(grams, residuals, design.membership)
+    kernel = ScoreStatistics(grams, residuals.reshape(-1, whole.size), design.membership)
     found = yield from scan(STAGE, kernel, grouping.cells)
     found.totals.require_variation()
 
     design = replace(design, sizes=found.totals.sizes)
     if not design.terms:
         return Proposals(design, found.totals.variance, *np.empty((2, len(sets), 0)))
-    rows = list(zip(sets, places, found.squares, found.counts, strict=True))
+    # A feature has a statistic for each predictor, and they are pooled.
+    squares = found.squares.reshape(len(sets), -1, n_cells).mean(axis=1)
+    counts = found.counts.reshape(len(sets), -1, *found.counts.shape[1:]).sum(axis=1)
+    rows = list(zip(sets, places, squares, counts, strict=True))
     estimates = yield from tasks(estimate_both, (design, found.totals), rows)
     return Proposals(design, found.totals.variance, *np.swapaxes(estimates, 0, 1))
 

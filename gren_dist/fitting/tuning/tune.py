@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gren_dist.fitting.samples import InnerFolds, TrainingSet
 from gren_dist.fitting.settings import Settings
 from gren_dist.fitting.tuning.proposals import propose
 from gren_dist.maths.likelihood import Likelihood
+from gren_dist.maths.linear_predictor import count_features
 from gren_dist.maths.tuning.averaging import model_weights
 from gren_dist.runtime.steps import Job, Steps, fork
 
@@ -106,15 +108,16 @@ def averaged_model(
         arguments = (both, Multipliers(cells, each.by_cell), settings, request)
         jobs.append(Job(f"averaging-{each.name}", elastic_net, arguments, footprint))
     models = Models.joined((yield from fork("Averaging the models", jobs)))
-    weights = np.concatenate([each.weights[each.weights > 0] for each in tuning.contenders])[None]
+    weights = np.concatenate([each.weights[each.weights > 0] for each in tuning.contenders])
+    average = partial(np.tensordot, weights[None], axes=1)
 
     parts = models.coefficients
     assert parts is not None
-    mean = replace(parts, beta=weights @ parts.beta, unpenalized=weights @ parts.unpenalized)
-    fitted, held_out = np.hsplit(weights @ models.held_out, [training.size])
+    mean = replace(parts, beta=average(parts.beta), unpenalized=average(parts.unpenalized))
+    fitted, held_out = np.split(average(models.held_out), [training.size], axis=-1)
     return Models(
         lambdas=np.array([tuning.lam]),
-        sizes=np.count_nonzero(mean.beta, axis=1),
+        sizes=count_features(mean.beta),
         deviance=training.likelihood.deviance(fitted),
         df=np.empty(0),
         held_out=held_out,

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
 from gren_dist.arrays import Flags, Floats, Integers, Values
 from gren_dist.maths.elastic_net.glmnet import glmnet_path
 from gren_dist.maths.elastic_net.newton import Problem, Solution, polish
-from gren_dist.maths.linear_predictor import linear_predictor
+from gren_dist.maths.linear_predictor import linear_predictor, norm
 
 #: In log λ.
 LONGEST_JUMP = 0.4
@@ -33,9 +34,9 @@ def empty_model(problem: Problem) -> Solution:
     """The solution without features, at the smallest λ that gives it. Needs α > 0."""
     gamma, likelihood = problem.null_gamma, problem.likelihood
     residual = likelihood.residual(linear_predictor(gamma, problem.xu)).astype(problem.x.dtype)
-    gradient = float(np.abs(problem.x @ residual).max(initial=0))
+    gradient = float(norm(residual @ problem.x.T).max(initial=0))
     lam = max(gradient / likelihood.total_weight, 1e-10) / problem.alpha
-    return Solution(lam, gamma, np.zeros(len(problem.x)))
+    return problem.without_features(lam)
 
 
 def rough_path(
@@ -76,10 +77,11 @@ def _descent_path(
     from gren_dist.maths.elastic_net.descent import compile_derivatives, follow_path
 
     likelihood, n_free = problem.likelihood, problem.xu.shape[1]
-    path = np.zeros((len(lambdas), n_free + len(problem.x)))
+    room = np.zeros((len(lambdas), n_free + len(problem.x), *likelihood.predictors))
+    path = np.moveaxis(room, 1, -1)
     # Descent would crawl along covariates that are nearly collinear, such as a year and its square.
     basis, triangle = np.linalg.qr(problem.xu)
-    path[: len(starts)] = [np.append(triangle @ start.gamma, start.beta) for start in starts]
+    path[: len(starts)] = [np.append(start.gamma @ triangle.T, start.beta, -1) for start in starts]
     count = follow_path(
         compile_derivatives(likelihood.derivatives),
         likelihood.packed,
@@ -89,11 +91,12 @@ def _descent_path(
         problem.tolerance,
         len(starts),
         len(problem.x) if max_size is None else max_size,
-        path,
+        room.reshape(len(lambdas), -1),
+        prod(likelihood.predictors),
     )
-    path[:count, :n_free] = np.linalg.solve(triangle, path[:count, :n_free].T).T
+    path[:count, ..., :n_free] = path[:count, ..., :n_free] @ np.linalg.inv(triangle).T
     return [
-        Solution(lam, row[:n_free], row[n_free:])
+        Solution(lam, row[..., :n_free], row[..., n_free:])
         for lam, row in zip(lambdas[:count].tolist(), path, strict=False)
     ]
 

@@ -65,23 +65,24 @@ def update_chi_jointly(x: Floats, root_chi: Floats, prior: Prior, woodbury: Wood
     """
     u = prior.precision(root_chi)
     scaled = x / u[:, None]
-    nothing = np.zeros((len(x), len(woodbury.gamma)))
+    nothing = np.zeros((len(x), len(woodbury.gamma_root)))
     precision = _inverse(np.tril(woodbury.covariance(np.diag(1 / u), scaled, nothing)))[0]
-    projection, rest = precision @ (scaled @ woodbury.a), np.tril(precision) - np.diag(u)
+    projection, rest = woodbury.a @ scaled.T @ precision, np.tril(precision) - np.diag(u)
 
     def posterior(t: Floats) -> tuple[float, Floats, Floats]:
         covariance, logdet = _inverse(rest + np.diag(prior.precision(t)))
-        mean = covariance @ projection
-        return (projection @ mean - logdet) / 2 - prior.l1 * t.sum() / 4, mean, covariance
+        mean = projection @ covariance
+        explained = np.vecdot(projection, mean).mean()
+        return (explained - logdet) / 2 - prior.l1 * t.sum() / 4, mean, covariance
 
     t, (bound, mean, covariance) = root_chi, posterior(root_chi)
     for _ in range(MAX_STEPS):
         # The gradient and minus the Hessian, for relative changes in t.
-        second, rate = covariance.diagonal() + mean * mean, prior.l1 / (2 * t)
+        means = np.atleast_2d(mean)
+        products = means.T @ means / len(means)
+        second, rate = covariance.diagonal() + products.diagonal(), prior.l1 / (2 * t)
         gradient = rate * (second - t * t) / 2
-        hessian = np.tril(
-            -covariance * (covariance / 2 + np.outer(mean, mean)) * np.outer(rate, rate)
-        )
+        hessian = np.tril(-covariance * (covariance / 2 + products) * np.outer(rate, rate))
         diagonal(hessian)[:] += rate * second
         whiten(hessian)
         step = (hessian @ gradient) @ hessian

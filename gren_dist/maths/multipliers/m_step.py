@@ -12,6 +12,7 @@ import numpy as np
 from gren_dist.arrays import Floats
 from gren_dist.maths.likelihood import Likelihood
 from gren_dist.maths.multipliers.design import Design
+from gren_dist.maths.multipliers.jensen import jensen_evidence
 from gren_dist.maths.multipliers.lbfgs import LBFGS, Memory, Objective
 from gren_dist.maths.multipliers.prior import Prior
 from gren_dist.maths.sample_space import Evidence, evidence
@@ -45,10 +46,16 @@ def m_step(
     `start` and `memory` are the `point` and `memory` of an earlier maximum, if there is one.
     """
     cut = len(design.lower)
+    # Jensen's bound is solved anew for each θ, so its state is no part of the ascent.
+    start, sites = np.split(start, [len(start) if likelihood.has_parabola else cut])
     ascent = LBFGS(start, np.append(design.lower, np.zeros(len(start) - cut)), memory)
     for _ in range(MAX_EVALUATIONS):
         logs, state = design.group_logs(ascent.trial[:cut]), ascent.trial[cut:]
-        found = evidence(grams, design.cell_multipliers(logs), likelihood.parabola(state), xu)
+        w, reached = design.cell_multipliers(logs), sites
+        if likelihood.has_parabola:
+            found = evidence(grams, w, likelihood.parabola(state), xu)
+        else:
+            found, reached = jensen_evidence(grams, w, likelihood, xu, sites)
         gradient, curvature = likelihood.state_derivatives(state, found.eta, found.variance)
         objective = Objective(
             found.value + design.log_prior(logs),
@@ -56,10 +63,10 @@ def m_step(
             np.append(design.curvature(logs, found.gradient, found.df, len(xu)), curvature),
         )
         if ascent.tell(objective):
-            value, best = objective.value, found
+            value, best, sites = objective.value, found, reached
             if ascent.distance < tolerance:
                 break
-    return Maximum(ascent.point, ascent.memory, value, ascent.distance, best)
+    return Maximum(np.append(ascent.point, sites), ascent.memory, value, ascent.distance, best)
 
 
 def d_terms(prior: Prior, ws: Floats) -> Floats:

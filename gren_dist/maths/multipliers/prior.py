@@ -7,9 +7,13 @@ its multiplier and
 
 We keep t, called `root_chi`, in the place of χ, since these forms hold at α = 0 and α = 1 too.
 Arrays have an entry for each feature.
+
+With K predictors, |β| is the norm of a feature's K coefficients. Its bound is then K times this
+one, up to a constant, if λ1 is divided by √K and β² stands for the mean square.
 """
 
 from dataclasses import dataclass
+from math import prod, sqrt
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtri_exp
@@ -32,6 +36,7 @@ class Prior:
         For a binomial outcome with N trials in all, λ1 = 2Nαλ and λ2 = N(1 − α)λ.
         """
         l1, l2 = likelihood.penalties(alpha, lam)
+        l1 /= sqrt(prod(likelihood.predictors))
         return cls(2 * l1 / likelihood.dispersion, l2 / likelihood.dispersion)
 
     def capped(self, variance: float) -> "Prior":

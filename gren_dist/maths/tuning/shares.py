@@ -26,10 +26,11 @@ INDEPENDENCE = 0.25
 
 def from_grams(grams: Floats, parabola: Parabola, xu: Floats) -> LogEvidence:
     """The exact evidence, from the cells' packed Gram matrices, (cells, n (n + 1) / 2)."""
+    predictors = parabola.kappa.size // len(xu)
 
     def log_evidence(h: Floats) -> tuple[float, Floats]:
         found = evidence(grams, h, parabola, xu)
-        return found.value, found.gradient
+        return predictors * found.value, predictors * found.gradient
 
     return log_evidence
 

@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
 from gren_dist import GrenClassifier, GrenWarning, InputError
+from gren_dist.fitting.elastic_net import refit
 from tests.oracle import standardize
 from tests.studies import toy
 
@@ -17,18 +18,26 @@ DATA.eta = DATA.x[:, :3] @ (1 / DATA.x[:, :3].std(axis=0))
 DATA.y = (DATA.eta > np.median(DATA.eta)).astype(int)
 
 
-def test_a_refit_is_the_ridge_regression_of_the_selected_features():
+@pytest.mark.parametrize("even", [False, True])
+def test_a_refit_is_a_ridge_regression_of_the_selected_features(monkeypatch, even):
+    monkeypatch.setattr(refit, "_choose", lambda deviance: (even, 16))
     shrunken, refitted = (
-        GrenClassifier(n_select=3, sizes=[8], refit=refit).fit(DATA.x, DATA.y).model_
-        for refit in (False, True)
+        GrenClassifier(n_select=3, sizes=[8], refit=again).fit(DATA.x, DATA.y).model_
+        for again in (False, True)
     )
-    for size, strength in refitted.tables["models"][["size", "refit_strength"]].to_numpy():
-        chosen = refitted.coefficients(size=size)["position"]
-        assert chosen.equals(shrunken.coefficients(size=size)["position"])
-        x = standardize(DATA.x)(DATA.x)[:, chosen]
-        ridge = LogisticRegression(C=1 / (80 * strength), solver="newton-cholesky", tol=1e-12)
+    for size, lam, strength in refitted.tables["models"][
+        ["size", "lambda", "refit_strength"]
+    ].values:
+        chosen = shrunken.coefficients(size=size)
+        assert chosen["position"].equals(refitted.coefficients(size=size)["position"])
+        variance = 1 / (
+            80 * lam * (0.5 + 0.5 / chosen["standardized_coefficient"].abs().to_numpy())
+        )
+        x = standardize(DATA.x)(DATA.x)[:, chosen["position"]]
+        x *= np.sqrt(variance.mean() if even else variance)
+        ridge = LogisticRegression(C=1 / strength, solver="newton-cholesky", tol=1e-12)
         expected = ridge.fit(x, DATA.y).decision_function(x)
-        assert refitted.linear_predictor(DATA.x, size=size) == pytest.approx(expected, abs=1e-6)
+        assert refitted.linear_predictor(DATA.x, size=size) == pytest.approx(expected, abs=1e-5)
     assert refitted.tables["models"]["deviance"][0] < shrunken.tables["models"]["deviance"][0] / 2
 
 

@@ -78,7 +78,7 @@ def test_other_threads_run_while_it_solves(monkeypatch):
     solve, inside, seen = descent.follow_path, [], []
 
     def watched(*arguments):
-        inside.append(arguments[-1])
+        inside.append(arguments[-2])
         return solve(*arguments)
 
     monkeypatch.setattr(descent, "follow_path", watched)

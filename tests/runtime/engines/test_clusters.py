@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gren_dist import EngineError, GrenClassifier, StoreError, load_result
+from gren_dist import EngineError, GrenClassifier, GrenSurvival, StoreError, load_result
 from gren_dist.cli.main import run
 from gren_dist.evaluation.sweep import run_sweep
 from gren_dist.fitting.settings import Settings
@@ -88,6 +88,7 @@ def test_a_sweep_gives_the_local_table(store, cluster, undisturbed, shape):
 
 
 @pytest.mark.parametrize("shape", ["tasks", "together"])
+@pytest.mark.slow
 def test_a_worker_killed_and_then_one_added_change_nothing(
     store, cluster, undisturbed, submitted, shape
 ):
@@ -116,6 +117,19 @@ def test_a_tuned_fit_and_its_refit_are_the_local_ones(store, cluster):
         pd.testing.assert_frame_equal(here.tables[name], there.tables[name], rtol=0, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::gren_dist.GrenWarning")
+@pytest.mark.parametrize("tune", [False, True])
+def test_survival_and_several_classes_give_the_local_fits(store, cluster, tune):
+    settings = {"tune": tune, "sizes": [5], "lambda_folds": 3, "n_lambdas": 8}
+    for kind, y in ((GrenSurvival, DATA.survival), (GrenClassifier, DATA.classes)):
+        here, there = (
+            kind({"g": DATA.groups}, **settings, **how).fit(store, y).model_
+            for how in ({}, {"engine": cluster.engine, "address": cluster.address})
+        )
+        for name in ("coefficients", "multipliers"):
+            pd.testing.assert_frame_equal(here.tables[name], there.tables[name], rtol=0, atol=1e-6)
+
+
 def test_a_search_with_screens_and_passes_in_single_precision_give_the_local_fit(cluster):
     data = toy(n=200, p=27_000)
     settings = {"partitions": {"g": data.groups}, "lambda_folds": 3, "n_lambdas": 24}
@@ -128,6 +142,7 @@ def test_a_search_with_screens_and_passes_in_single_precision_give_the_local_fit
     assert found.coef_ == pytest.approx(expected.coef_, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_an_array_in_memory_survives_the_loss_of_its_worker(cluster):
     settings = {"partitions": {"g": DATA.groups}, "lam": 0.1, "posterior": True}
     expected = GrenClassifier(**settings).fit(DATA.x, DATA.y)
@@ -146,6 +161,7 @@ def test_an_array_in_memory_survives_the_loss_of_its_worker(cluster):
     assert found.coef_ == pytest.approx(expected.coef_, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_killed_driver_resumes_without_repeating_a_fit(tmp_path, cluster, submitted):
     command = ["sweep", *DATA.write(tmp_path), "--partition", "group", "--lambda", "0.1", "--quiet"]
     command += ["--alphas", "0.2,0.5,0.9", "--sizes", "5", "--folds", "10"]
@@ -191,11 +207,13 @@ def test_a_large_shared_value_arrives_whole(cluster):
         assert engine.fetch(*engine.wait([handle])) == 3_000_000 * 2_999_999 // 2
 
 
+@pytest.mark.slow
 def test_one_single_threaded_worker_is_enough(store, processes, undisturbed):
     processes.resize(1)
     assert_same(small_sweep(store, processes), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_every_worker_says_so(store, processes):
     processes.resize(1)
     engine = EngineOptions(processes.engine, address=processes.address, timeout=1)

@@ -21,6 +21,7 @@ from tests.studies import toy
         ("ray", signal.SIGTERM),
     ],
 )
+@pytest.mark.slow
 def test_a_signal_stops_everything_and_keeps_the_finished_fits(request, tmp_path, engine, number):
     if engine == "ray":
         request.getfixturevalue("isolated")

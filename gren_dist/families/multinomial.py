@@ -1,0 +1,268 @@
+"""Several classes: multinomial regression, which the paper does not treat.
+
+Adding a constant to every class's linear predictor changes nothing, so C classes are fitted as
+C − 1 orthonormal contrasts. A feature's norm over those is its norm over the classes, which is what
+glmnet's grouped penalty takes.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from scipy.linalg import helmert
+from scipy.special import xlogy
+
+from gren_dist.arrays import Flags, Floats, Integers, Singles
+from gren_dist.errors import InputError, listing
+from gren_dist.families.binomial import auc
+from gren_dist.families.outcome import Metric, Outcome, weighted_mean
+from gren_dist.maths.likelihood import Likelihood, Parabola
+from gren_dist.maths.multipliers import polya_gamma
+
+if TYPE_CHECKING:
+    from gren_dist.columns import Response
+
+
+@cache
+def contrasts(n_classes: int) -> Floats:
+    """(C − 1, C). Row k sets the first k + 1 classes against the next."""
+    return np.asarray(helmert(n_classes), np.float64)
+
+
+def by_class(values: Floats) -> Floats:
+    """From (..., C − 1, any) to (..., C, any), which sums to zero over the classes."""
+    return contrasts(values.shape[-2] + 1).T @ values
+
+
+def _log_softmax(values: Floats) -> Floats:
+    lowered = values - values.max(axis=-2, keepdims=True)
+    return np.asarray(lowered - np.log(np.exp(lowered).sum(axis=-2, keepdims=True)))
+
+
+class Multinomial(Likelihood):
+    """`y`, (C, n), is each sample's share in each class.
+
+    A class's probability is at least the chance that C separate logistic regressions all get it
+    right. The parabola is theirs, with one c for each sample, so that the classes share M.
+    """
+
+    lack: ClassVar[str] = "lack one of the classes"
+
+    @property
+    def predictors(self) -> tuple[int, ...]:
+        return (len(self.y) - 1,)
+
+    @property
+    def informative(self) -> bool:
+        return bool((self.y @ self.weights > 0).all())
+
+    @property
+    def classes(self) -> Integers:
+        return np.asarray(self.y.argmax(axis=0))
+
+    def _probabilities(self, eta: Floats) -> Floats:
+        return np.exp(_log_softmax(by_class(eta + self.offset)))
+
+    def loss(self, eta: Floats) -> Floats:
+        logs = _log_softmax(by_class(eta + self.offset))
+        return np.asarray(-(self.y * logs).sum(axis=-2) @ self.weights)
+
+    def residual(self, eta: Floats) -> Floats:
+        return contrasts(len(self.y)) @ (self.y - self._probabilities(eta)) * self.weights
+
+    def curvature(self, eta: Floats) -> Floats:
+        """The mean over the predictors."""
+        p = self._probabilities(eta)
+        return np.asarray(
+            self.weights * np.maximum((p * (1 - p)).sum(axis=0) / (len(p) - 1), 1e-14)
+        )
+
+    def _root(self, eta: Floats) -> Floats:
+        """(C − 1, C, n): each class's contrasts less their mean, times the root of its chance."""
+        p, q = np.maximum(self._probabilities(eta), 1e-14), contrasts(len(self.y))
+        return np.asarray((q[..., None] - (q @ p)[:, None]) * np.sqrt(p * self.weights))
+
+    def hessian(self, eta: Floats) -> Callable[[Floats], Floats]:
+        blocks = np.einsum("kci,lci->kli", root := self._root(eta), root)
+        return lambda change: np.asarray((blocks * change).sum(axis=1))
+
+    def weighted(self, eta: Floats, columns: Floats) -> Floats:
+        rows = self._root(eta)[:, None] * columns[:, None]
+        return np.reshape(rows, (len(rows) * len(columns), self.y.size))
+
+    def conjugate(self, residual: Floats) -> float:
+        p = np.clip(self.y - by_class(residual) / self.weights, 0, 1)
+        return float(xlogy(p, p).sum(axis=0) @ self.weights + np.sum(residual * self.offset))
+
+    @property
+    def packed(self) -> Floats:
+        offset = by_class(self.offset + np.zeros((*self.predictors, self.n_samples)))
+        return np.vstack([self.y, offset, self.weights])
+
+    @staticmethod
+    def derivatives(packed: Floats, eta: Floats, residual: Singles, curvature: Singles) -> float:
+        count, n, loss = len(packed) // 2, len(curvature), 0.0
+        p, unit = np.empty(count), np.empty(count)
+        for c in range(count):
+            unit[c] = 1 / np.sqrt(max(c * (c + 1), 1))
+        for i in range(n):
+            # The contrasts are Helmert's, so running sums apply them.
+            later, top, weight = 0.0, -np.inf, packed[2 * count, i]
+            for c in range(count - 1, -1, -1):
+                own = eta[(c - 1) * n + i] * unit[c] if c else 0.0
+                p[c] = later - c * own + packed[count + c, i]
+                later, top = later + own, max(top, p[c])
+            total = 0.0
+            for c in range(count):
+                loss -= weight * packed[c, i] * (p[c] - top)
+                p[c] = np.exp(p[c] - top)
+                total += p[c]
+            loss += weight * np.log(total)
+            earlier = trace = largest = 0.0
+            for c in range(count):
+                chance = p[c] / total
+                if c:
+                    residual[(c - 1) * n + i] = (
+                        weight * unit[c] * (earlier - c * (packed[c, i] - chance))
+                    )
+                earlier += packed[c, i] - chance
+                trace, largest = trace + chance * (1 - chance), max(largest, chance)
+            # Each of these is at least the Hessian's largest eigenvalue.
+            curvature[i] = weight * max(min(trace, largest, 0.5), 1e-8)
+        return loss
+
+    def glmnet_call(self) -> tuple[str, dict[str, Any]]:
+        raise InputError("The solver glmnet fits no multinomial model here; leave out --solver.")
+
+    def saturated(self, eta: Floats) -> Flags:
+        return np.asarray(((self._probabilities(eta) < 3e-7) & (self.y == 0)).any(axis=0))
+
+    def with_pseudo_observations(self, counts: Floats) -> Self:
+        shares = (self.weights * self.y + counts / len(self.y)) / (self.weights + counts)
+        return replace(self, y=shares)
+
+    @property
+    def variance_cap(self) -> float:
+        """This gives the log odds of two classes the variance of the logistic noise."""
+        return np.pi**2 / 6
+
+    def parabola(self, state: Floats) -> Parabola:
+        (omega, constant), count = polya_gamma.omega_and_constant(state, self.weights), len(self.y)
+        kappa = contrasts(count) @ self.y * self.weights
+        return Parabola(omega, kappa, constant * count / (count - 1)).after(self.offset)
+
+    def initial_state(self, prior_variance: float) -> Floats:
+        return polya_gamma.initial_state(self.n_samples, prior_variance)
+
+    def state_derivatives(
+        self, state: Floats, eta: Floats, variance: Floats
+    ) -> tuple[Floats, Floats]:
+        count = len(self.y)
+        moment = ((eta + self.offset) ** 2 + variance).sum(axis=0) / count
+        return polya_gamma.state_derivatives(state, self.weights * count / (count - 1), moment)
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def mean_auc(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    """The mean over the classes of each one's AUC against the rest."""
+    logs = _log_softmax(by_class(eta))
+    return np.asarray(np.mean([auc(*pair, weights) for pair in zip(y, logs, strict=True)], axis=0))
+
+
+def _right(y: Floats, eta: Floats) -> Floats:
+    return np.asarray(y[by_class(eta).argmax(axis=0), np.arange(y.shape[1])])
+
+
+def accuracy(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    return weighted_mean(_right(y, eta), weights)
+
+
+def balanced_accuracy(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.mean([weighted_mean(_right(y, eta), weights * own) for own in y], axis=0))
+
+
+def deviance(y: Floats, eta: Floats, weights: Floats) -> Floats:
+    return -2 * weighted_mean((y * _log_softmax(by_class(eta))).sum(axis=0), weights)
+
+
+@dataclass(frozen=True)
+class MultinomialOutcome(Outcome):
+    """A probability is predicted for each of the `classes`."""
+
+    classes: tuple[str, ...] = ()
+
+    metrics: ClassVar[dict[str, Metric]] = {
+        "auc": Metric(mean_auc, "AUC", higher_is_better=True, chance=0.5, within_folds=True),
+        "accuracy": Metric(accuracy, "accuracy", higher_is_better=True),
+        "balanced_accuracy": Metric(balanced_accuracy, "balanced accuracy", higher_is_better=True),
+        "deviance": Metric(deviance, "deviance", proper=True),
+    }
+    options: ClassVar[tuple[str, ...]] = ("class_weight",)
+
+    @classmethod
+    def code(cls, response: "Response", intercept: bool) -> tuple[Self, Likelihood, list[str]]:
+        classes = response.distinct_classes()
+        y = np.array([response.labels() == label for label in classes], np.float64)
+        if (rare := y.sum(axis=1) < 2).any():
+            raise InputError(
+                f"The class {listing(classes[rare])} of {response.name!r} has only one sample, too "
+                "few for any folds; merge it with another, or leave it out."
+            )
+        outcome = cls(response.name, response.family, classes=tuple(classes))
+        return outcome, Multinomial(y, np.ones(y.shape[1])), []
+
+    def totals(self, likelihood: Likelihood) -> dict[str, Any]:
+        counts = likelihood.y.sum(axis=1).astype(int).tolist()
+        return {"class_counts": dict(zip(self.classes, counts, strict=True))}
+
+    def require_folds(self, likelihood: Likelihood, folds: Mapping[str, Integers]) -> None:
+        """A fit needs two samples of each class, as its own folds hold one out."""
+        members = likelihood.y * (likelihood.weights > 0)
+        counts = np.array([members[:, rows].sum(axis=1) for rows in folds.values()])
+        if (rare := counts.sum(axis=0) - counts.max(axis=0) < 2).any():
+            raise InputError(
+                f"The class {listing(np.array(self.classes)[rare])} of {self.name!r} is too rare "
+                "for these folds, one of which leaves fewer than two of it to train on; merge it "
+                "with another, or use more folds."
+            )
+
+    def column_names(self, name: str) -> list[str]:
+        return [f"{name}:{label}" for label in self.classes]
+
+    @staticmethod
+    def reported(values: Floats) -> Floats:
+        return by_class(values)
+
+    @staticmethod
+    def fitted(values: Floats) -> Floats:
+        return contrasts(len(values)) @ values
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        return np.exp(_log_softmax(eta))
+
+    def prediction_columns(self, mean: Floats) -> dict[str, Any]:
+        likeliest = np.array(self.classes)[mean.argmax(axis=0)]
+        columns = dict(zip(self.column_names("probability"), mean, strict=True))
+        return columns | {"predicted": np.where(np.isnan(mean[0]), "", likeliest)}
+
+    def held_out_columns(
+        self, likelihood: Likelihood, rows: Integers, forecast: Floats
+    ) -> dict[str, Any]:
+        observed = np.array(self.classes)[likelihood.classes[rows]]
+        return {"observed": observed} | self.prediction_columns(self.mean(by_class(forecast)))
+
+    def in_terminal(self, summary: dict[str, Any]) -> str:
+        return ", ".join(f"{label} ({count:,})" for label, count in summary["class_counts"].items())
+
+    def in_report(self, summary: dict[str, Any], quote: Callable[[object], str]) -> str:
+        counts = [f"{count:,} {quote(label)}" for label, count in summary["class_counts"].items()]
+        return ", ".join(counts) if len(counts) <= 6 else f"{len(counts):,} classes"
+
+    def raised(self, quote: Callable[[object], str]) -> str:
+        return "the odds of its class against the others"
+
+
+OUTCOME = MultinomialOutcome
