@@ -3,13 +3,16 @@ BIN := .venv/bin
 # Ray probes outside addresses when it starts, so tests run where there is only loopback.
 ISOLATED := tests/isolated
 
-.PHONY: demo test test-cluster lint bench clean
+.PHONY: demo test test-slow test-cluster lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/.installed-dev
-	$(ISOLATED) $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(ISOLATED) $(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: .venv/.installed-dev
+	$(ISOLATED) $(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 # As root, on Debian or Ubuntu. It installs SLURM, and runs its own daemons in a private network.
 test-cluster: .venv/.installed-dev

@@ -47,13 +47,20 @@ def write_layers():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * ("tutorial" in page.name))
+        for page in PAGES
+        if blocks(page)
+    ],
 )
 def test_the_code_of_a_page_runs(request, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     gren_dist.simulate("demo", n_samples=160, n_features=400)
     if page.name == "tutorial.md":
         shutil.copy(request.getfixturevalue("shared_data") / "colon" / "dataColon.RData", ".")
+    elif page.name == "tutorial-survival.md":
+        runpy.run_path(ROOT / "examples" / "survival_files.py", run_name="__main__")
     elif page.name == "data.md":
         write_layers()
     namespace = {}
@@ -93,12 +100,14 @@ def example(tmp_path, monkeypatch):
     return start
 
 
+@pytest.mark.slow
 def test_the_demo_shows_gren_ahead_of_the_elastic_net():
     printed = subprocess.check_output([sys.executable, ROOT / "examples" / "demo.py"], text=True)
     gren, plain = (float(line.split()[-1]) for line in printed.splitlines()[-2:])
     assert gren > plain + 0.05
 
 
+@pytest.mark.slow
 def test_the_papers_simulation_gives_the_strongest_group_the_least_penalty(example):
     example("paper_simulation.py", "--repeats", 2)
     multipliers = pd.read_csv("paper-simulation/multipliers.csv")
@@ -106,6 +115,7 @@ def test_the_papers_simulation_gives_the_strongest_group_the_least_penalty(examp
     assert Path("paper-simulation/simulation.png").exists()
 
 
+@pytest.mark.slow
 def test_the_papers_colon_study_writes_its_table_and_figure(example, shared_data):
     example(
         "paper_colon.py",
@@ -120,6 +130,7 @@ def test_the_papers_colon_study_writes_its_table_and_figure(example, shared_data
     assert Path("paper-colon/colon.png").exists()
 
 
+@pytest.mark.slow
 def test_the_random_groups_example_fetches_its_data(example, shared_data):
     handler = functools.partial(
         http.server.SimpleHTTPRequestHandler, directory=shared_data / "colon"
@@ -131,6 +142,7 @@ def test_the_random_groups_example_fetches_its_data(example, shared_data):
     assert pd.read_csv("paper-random-groups/multipliers.csv").shape == (3, 3)
 
 
+@pytest.mark.slow
 def test_the_readme_figure_can_be_drawn_again(example, shared_data):
     example("readme_figure.py", shared_data / "colon", "colon.png", "--repeats", 1)
     assert Path("colon.png").read_bytes().startswith(b"\x89PNG")
