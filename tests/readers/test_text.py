@@ -164,7 +164,7 @@ def test_one_damaged_byte_is_refused_or_stays_local(tmp_path, at, junk):
         ("sample;a;b;c\ns1;1,5;2,5;3.5\n", "another decimal mark"),
         ("sample:a\ns1:1\n", "--delimiter"),
         ("sample,a\nпроба,1\n".encode("cp1251"), "line 2, is not UTF-8 text; .* --encoding"),
-        (gzip.compress(b"sample,a\ns1,1\n")[:-6], "cannot be read to its end"),
+        (gzip.compress(b"sample,a\ns1,1\n", mtime=0)[:-6], "cannot be read to its end"),
         (bytes(range(256)), "not a text table"),
     ],
 )
