@@ -27,7 +27,11 @@ from tests.studies import toy, values
 DATA = toy(n=40, p=400)
 
 
-@pytest.fixture(scope="module", params=[DaskProcesses, RayProcesses], ids=["dask", "ray"])
+@pytest.fixture(
+    scope="module",
+    params=[DaskProcesses, pytest.param(RayProcesses, marks=pytest.mark.slow)],
+    ids=["dask", "ray"],
+)
 def processes(request, tmp_path_factory):
     if request.param is RayProcesses:
         request.getfixturevalue("isolated")
